@@ -1,0 +1,33 @@
+"""Array types and small vectorised helpers shared by every layer."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[Any]
+Bools = NDArray[np.bool_]
+
+
+def as_indices(values: Any) -> Ints:
+    """One index type everywhere, so that each kernel is compiled once."""
+    return np.ascontiguousarray(values, dtype=np.int32)
+
+
+def offsets(counts: Any) -> Ints:
+    """Where each of consecutive segments of these lengths starts, and where the last ends."""
+    start = np.zeros(len(counts) + 1, dtype=np.int64)
+    np.cumsum(counts, out=start[1:])
+    return start
+
+
+def segment_ids(start: Ints) -> Ints:
+    """For each element, the segment that holds it. The inverse of `offsets`."""
+    return np.repeat(np.arange(len(start) - 1, dtype=np.int32), np.diff(start))
+
+
+def ranges(first: Ints, counts: Ints) -> Ints:
+    """The concatenation of `arange(f, f + n)` over the pairs of `first` and `counts`."""
+    start = offsets(counts)
+    return np.repeat(first - start[:-1], counts) + np.arange(start[-1])
