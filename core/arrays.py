@@ -31,3 +31,18 @@ def ranges(first: Ints, counts: Ints) -> Ints:
     """The concatenation of `arange(f, f + n)` over the pairs of `first` and `counts`."""
     start = offsets(counts)
     return np.repeat(first - start[:-1], counts) + np.arange(start[-1])
+
+
+def expand_products(matrix: Any, i: Ints, j: Ints) -> tuple[Ints, Ints, Ints, Floats]:
+    """Write each product `x[i] x[j]`, where `x = matrix @ y` (CSR), as terms `w y[a] y[b]`.
+
+    Returns, for each term, the position of its product, a, b and w.
+    """
+    counts = np.diff(matrix.indptr).astype(np.int64)
+    start = offsets(counts[i] * counts[j])
+    source = segment_ids(start)
+    left, right = np.divmod(np.arange(start[-1]) - start[source], counts[j][source])
+    left += matrix.indptr[i][source]
+    right += matrix.indptr[j][source]
+    weight = matrix.data[left] * matrix.data[right]
+    return source, matrix.indices[left], matrix.indices[right], weight

@@ -291,7 +291,9 @@ def _vector(label: str, data: Any, length: int, infinity: float | None = None) -
     if values.shape not in ((), (length,)):
         raise InputError(f"{label} has shape {values.shape}; expected ({length},)")
     values = np.array(np.broadcast_to(values, length))
-    allowed = np.isfinite(values) if infinity is None else np.isfinite(values) | (values == infinity)
+    allowed = (
+        np.isfinite(values) if infinity is None else np.isfinite(values) | (values == infinity)
+    )
     if not allowed.all():
         at = np.argmin(allowed)
         raise InputError(f"{label}[{at}] is {values[at]}, which is not allowed there")
@@ -317,17 +319,18 @@ def _terms(data: Any, rows: int, variables: int) -> Terms:
     return merge_terms(row, i, j, _vector("terms.value", value, len(row)))
 
 
-def merge_terms(row: Ints, i: Ints, j: Ints, value: Floats) -> Terms:
-    """Sort terms, add up those of one monomial, and drop zeros."""
+def merge_terms(row: Ints, i: Ints, j: Ints, value: Floats, noise: float = 0.0) -> Terms:
+    """Sort terms, add up those of one monomial, and drop sums within `noise` of their size."""
     i, j = np.minimum(i, j), np.maximum(i, j)
     order = np.lexsort((j, i, row))
     row, i, j, value = row[order], i[order], j[order], value[order]
     is_first = np.ones(len(row), dtype=bool)
     is_first[1:] = (row[1:] != row[:-1]) | (i[1:] != i[:-1]) | (j[1:] != j[:-1])
     first = np.flatnonzero(is_first)
-    total = np.add.reduceat(value, first) if len(first) else value
-    kept = first[total != 0]
-    return Terms(as_indices(row[kept]), as_indices(i[kept]), as_indices(j[kept]), total[total != 0])
+    total = np.add.reduceat(value, first)
+    stays = ~(np.abs(total) <= np.add.reduceat(noise * np.abs(value), first))
+    kept = first[stays]
+    return Terms(as_indices(row[kept]), as_indices(i[kept]), as_indices(j[kept]), total[stays])
 
 
 def _pairs(data: Any, variables: int) -> Ints:

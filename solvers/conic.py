@@ -46,6 +46,7 @@ class Request(NamedTuple):
     time_limit: float | None = None
     options: Mapping[str, Any] | None = None
     """The solver's own settings, by its own names."""
+    threads: int = 1
 
 
 class ConicSolution(NamedTuple):

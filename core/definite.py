@@ -1,0 +1,125 @@
+"""Turn constraints that are PSD plus nonnegative into linear rows and pairs (Remark 3.2 (a)).
+
+If M is a sum of squares aa' and a nonnegative matrix N, then `<M, X> <= 0` holds for a doubly
+nonnegative X exactly when each Xa is zero and X is zero wherever N is not. So the QOP and its
+relaxations stay the same, but a constraint that spanned cliques falls apart into local ones,
+and the reduced formulation can take out the rows.
+"""
+
+import numpy as np
+
+from blockclique.arrays import Bools, Floats, Ints, as_indices, segment_ids
+from blockclique.form import Form, Monomials, Quadratics, Rows
+from blockclique.structure import group_by, tree_of_graph
+
+ROUNDING = 64 * np.finfo(float).eps
+PIVOTS_TRIED = 8
+LARGEST_BLOCK = 3000
+
+Split = tuple[list[Rows], list[Ints]]
+
+
+def split_definite(form: Form) -> tuple[Form, int]:
+    """The form with such constraints replaced, and how many there were."""
+    quadratics = form.quadratics
+    count = len(quadratics.equality)
+    if not count:
+        return form, 0
+    constraint = segment_ids(quadratics.start)
+    has_negative = np.bincount(constraint[quadratics.value < 0], minlength=count) > 0
+    has_positive = np.bincount(constraint[quadratics.value > 0], minlength=count) > 0
+    replaced = ~has_negative | (quadratics.equality & ~has_positive)
+    rows: list[Rows] = []
+    products = [np.column_stack([quadratics.i, quadratics.j])[replaced[constraint]]]
+    for sign, allowed in ((1.0, True), (-1.0, quadratics.equality)):
+        for p in np.flatnonzero(~replaced & allowed & _plausible(quadratics, form.order, sign)):
+            span = slice(quadratics.start[p], quadratics.start[p + 1])
+            terms = Monomials(quadratics.i[span], quadratics.j[span], sign * quadratics.value[span])
+            if split := _split(terms):
+                replaced[p] = True
+                rows += split[0]
+                products += split[1]
+    if not replaced.any():
+        return form, 0
+    zero = as_indices(np.concatenate(products))
+    # A square, or a product with the constant, vanishes only with its variable.
+    is_pair = (zero[:, 0] != zero[:, 1]) & (zero[:, 0] != 0)
+    changed = form._replace(
+        rows=form.rows.followed_by(*rows, Rows.fixing(zero[~is_pair, 1])),
+        pairs=np.concatenate([form.pairs, zero[is_pair]]),
+        quadratics=quadratics.where(~replaced[constraint]),
+    )
+    return changed, int(np.count_nonzero(replaced & (np.diff(quadratics.start) > 1)))
+
+
+def _plausible(quadratics: Quadratics, order: int, sign: float) -> Bools:
+    """Whether each constraint's submatrices of order one and two are copositive."""
+    constraint = segment_ids(quadratics.start)
+    value = sign * quadratics.value
+    on_diagonal = quadratics.i == quadratics.j
+    plausible = np.ones(len(quadratics.equality), dtype=bool)
+    plausible[constraint[on_diagonal & (value < 0)]] = False
+    base = constraint.astype(np.int64) * order
+    squares = np.flatnonzero(on_diagonal & plausible[constraint])
+    squares = squares[np.argsort((base + quadratics.i)[squares])]
+    keys = np.append((base + quadratics.i)[squares], np.iinfo(np.int64).max)
+    roots = np.append(np.sqrt(value[squares]), 0.0)
+    negative = np.flatnonzero((value < 0) & plausible[constraint])
+    limit = np.full(len(negative), 2 * (1 + ROUNDING))
+    for vertex in (quadratics.i, quadratics.j):
+        wanted = base[negative] + vertex[negative]
+        at = np.searchsorted(keys, wanted)
+        limit *= np.where(keys[at] == wanted, roots[at], 0.0)
+    plausible[constraint[negative[-value[negative] > limit]]] = False
+    return plausible
+
+
+def _split(terms: Monomials) -> Split | None:
+    """Eliminate block by block from the leaves, so that no row reaches across blocks."""
+    vertices, inverse = np.unique(np.concatenate([terms.i, terms.j]), return_inverse=True)
+    i, j = as_indices(inverse).reshape(2, -1)
+    nothing = as_indices([])
+    tree = tree_of_graph(len(vertices), i, j, np.zeros(1, np.int64), nothing, nothing)
+    if tree.orders.max() > LARGEST_BLOCK:
+        return None
+    diagonal = np.bincount(i[i == j], terms.value[i == j], len(vertices)).astype(float)
+    size = np.sqrt(diagonal)
+    i, j, value = i[i != j], j[i != j], terms.value[i != j]
+    start, by_block = group_by(np.minimum(tree.owner[i], tree.owner[j]), len(tree))
+    rows, products = [], []
+    for block in range(len(tree)):
+        local = np.sort(tree.clique(block))
+        inside = by_block[start[block] : start[block + 1]]
+        matrix = np.zeros((len(local), len(local)))
+        matrix[np.searchsorted(local, i[inside]), np.searchsorted(local, j[inside])] = value[inside]
+        matrix = (matrix + matrix.T) / 2 + np.diag(diagonal[local])
+        is_anchor = local == tree.anchor[block]
+        while (matrix < 0).any():
+            step = _take_square(matrix, size[local], is_anchor)
+            if step is None:
+                return None
+            row, matrix = step
+            support = np.flatnonzero(row)
+            rows.append(Rows.of(0 * support, vertices[local[support]], row[support]))
+        diagonal[local[is_anchor]] = matrix[is_anchor, is_anchor]
+        matrix[is_anchor, is_anchor] = 0.0
+        products.append(vertices[local[np.argwhere(np.triu(matrix))]])
+    return rows, products
+
+
+def _take_square(matrix: Floats, size: Floats, is_anchor: Bools) -> tuple[Floats, Floats] | None:
+    """A row of the matrix, and what is left without its square, if that may be copositive."""
+    diagonal = np.diag(matrix)
+    candidates = np.flatnonzero((diagonal > 0) & ~is_anchor)
+    shares = diagonal[candidates] / size[candidates] ** 2
+    for pivot in candidates[np.argsort(-shares, kind="stable")][:PIVOTS_TRIED]:
+        row = matrix[pivot]
+        rest = matrix - np.outer(row, row) / row[pivot]
+        noise = ROUNDING * np.outer(size, size)
+        rest[np.abs(rest) <= noise] = 0.0
+        rest[pivot, :] = rest[:, pivot] = 0.0
+        if (np.diag(rest) >= 0).all():
+            roots = np.sqrt(np.diag(rest))
+            if (rest + np.outer(roots, roots) >= -noise).all():
+                return row, rest
+    return None

@@ -1,0 +1,279 @@
+"""From the user's problem to the paper's form, and back."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from blockclique.arrays import Bools, Floats, Ints, as_indices, expand_products, segment_ids
+from blockclique.definite import split_definite
+from blockclique.form import Form, Monomials, Quadratics, Rows
+from blockclique.problem import Problem, Terms, merge_terms
+
+# Shifting by a far-away bound would bury the objective in cancellation.
+FARTHEST_SHIFT = 1e4
+# What is left of a sum that cancels to this share of its terms is rounding.
+NOISE = 8 * np.finfo(float).eps
+
+
+class Definitions(NamedTuple):
+    """Objective variables: each is whatever brings its row to `side`."""
+
+    variable: Ints
+    row: Ints
+    coefficient: Floats
+    side: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class StandardForm:
+    """A problem's `Form`, whose value times `sign` is the user's."""
+
+    problem: Problem
+    form: Form
+    sign: float
+    substitution: Any
+    """The CSR matrix T with `(1, x) = T y`, slacks aside, or None for the identity."""
+    definitions: Definitions
+    variable: Ints
+    """For each vertex from 1 up to the slacks, the user's variable."""
+    slack_source: Ints
+    """For each slack, its row, or the number of rows plus its variable for a bound."""
+    split_constraints: int
+
+    def user_point(self, y: Floats) -> Floats:
+        problem, T = self.problem, self.substitution
+        x = (y if T is None else T @ y[: T.shape[1]])[1 : problem.variables + 1].copy()
+        variable, row, coefficient, side = self.definitions
+        if len(variable):
+            term_row, i, j, value = problem.terms
+            activity = problem.A @ x + np.bincount(term_row, value * x[i] * x[j], problem.rows)
+            x[variable] = (side - activity[row]) / coefficient
+        return x
+
+    def vertex_name(self, vertex: int) -> str:
+        problem = self.problem
+        if vertex == 0:
+            return "1"
+        if vertex <= len(self.variable):
+            name = problem.names[self.variable[vertex - 1]]
+            negative = self.form.twins[:, 1]
+            return f"neg({name})" if len(negative) and vertex >= negative[0] else name
+        slack = vertex - 1 - len(self.variable)
+        if slack >= len(self.slack_source):
+            return "slack"
+        source = self.slack_source[slack]
+        if source < problem.rows:
+            return f"slack({problem.row_names[source]})"
+        return f"slack({problem.names[source - problem.rows]})"
+
+
+def standardise(problem: Problem) -> StandardForm:
+    """Shift, flip or split variables, add slacks, and make every constraint homogeneous."""
+    sign = -1.0 if problem.maximize else 1.0
+    definitions = _find_definitions(problem, sign)
+    lower, upper = problem.lower.copy(), problem.upper.copy()
+    lower[problem.binary] = np.ceil(lower[problem.binary])
+    upper[problem.binary] = np.floor(upper[problem.binary])
+    lower[definitions.variable] = upper[definitions.variable] = 0.0
+    binary = np.flatnonzero(problem.binary & (lower < upper))
+    T, variable, vertex, twins = _substitute_variables(lower, upper)
+
+    objective = _objective(problem, definitions, T)
+    # Pairs of plain nonnegative variables stay pairs; the others are quadratic equalities.
+    is_plain = ((lower == 0) & (upper != 0))[problem.pairs].all(axis=1)
+    is_plain &= problem.pairs[:, 0] != problem.pairs[:, 1]
+    sides = _one_sided(problem, definitions, lower, upper, problem.pairs[~is_plain])
+    linear, quadratics, is_linear = _constraints(sides, T)
+
+    needs_slack = is_linear & ~sides.equality
+    slack_source = sides.source[needs_slack]
+    rows, order = _with_slacks(linear, needs_slack[is_linear], len(variable) + 1)
+    by_source = np.argsort(slack_source, kind="stable")
+    binary_slack = by_source[np.searchsorted(slack_source[by_source], problem.rows + binary)]
+    binary_pairs = np.column_stack([vertex[binary], len(variable) + 1 + binary_slack])
+    pairs = as_indices(np.concatenate([vertex[problem.pairs[is_plain]], binary_pairs]))
+
+    form = Form(order, objective, rows, pairs, quadratics, twins, as_indices(vertex[binary]))
+    form = form._replace(objective=objective._replace(value=sign * objective.value))
+    form, split = split_definite(form)
+    form = _without_constant_constraints(form)
+    return StandardForm(problem, form, sign, T, definitions, variable, slack_source, split)
+
+
+def _find_definitions(problem: Problem, sign: float) -> Definitions:
+    """Free variables that occur only linearly, in the objective and in one row that stops them."""
+    is_free = np.isneginf(problem.lower) & np.isposinf(problem.upper) & (problem.c != 0)
+    if not is_free.any():
+        return Definitions(as_indices([]), as_indices([]), np.zeros(0), np.zeros(0))
+    Q, A = problem.Q, problem.A
+    for used in (Q.indices, segment_ids(Q.indptr), *problem.terms[1:3], problem.pairs.ravel()):
+        is_free[used] = False
+    is_free &= np.bincount(A.indices, minlength=problem.variables) == 1
+    at = np.flatnonzero(is_free[A.indices])
+    variable, row, coefficient = A.indices[at], segment_ids(A.indptr)[at], A.data[at]
+    pushes_down = sign * problem.c[variable] * coefficient > 0
+    side = np.where(pushes_down, problem.row_lower[row], problem.row_upper[row])
+    usable = np.flatnonzero(np.isfinite(side) & (problem.row_lower <= problem.row_upper)[row])
+    chosen = usable[np.unique(row[usable], return_index=True)[1]]
+    return Definitions(variable[chosen], row[chosen], coefficient[chosen], side[chosen])
+
+
+def _origins(lower: Floats, upper: Floats) -> tuple[Bools, Bools, Bools]:
+    """Which variables are fixed, which count up from `lower`, and which down from `upper`."""
+    fixed = lower == upper
+    shifted = ~fixed & (lower >= -FARTHEST_SHIFT)
+    return fixed, shifted, ~fixed & ~shifted & (upper <= FARTHEST_SHIFT)
+
+
+def _substitute_variables(lower: Floats, upper: Floats) -> tuple[Any, Ints, Ints, Ints]:
+    """T, the variable of each vertex, the vertex of each variable, and the twins."""
+    fixed, shifted, flipped = _origins(lower, upper)
+    n = len(lower)
+    if shifted.all() and not lower.any():
+        return None, np.arange(n), np.arange(1, n + 1), as_indices(np.zeros((0, 2)))
+    kept, split = np.flatnonzero(~fixed), np.flatnonzero(~(fixed | shifted | flipped))
+    vertex = np.cumsum(~fixed)
+    negative = len(kept) + 1 + np.arange(len(split))
+    origin = np.where(fixed | shifted, lower, np.where(flipped, upper, 0.0))
+    row = np.concatenate([np.arange(n + 1), kept + 1, split + 1])
+    column = np.concatenate([np.zeros(n + 1, dtype=int), vertex[kept], negative])
+    value = np.concatenate([[1.0], origin, 1.0 - 2 * flipped[kept], -np.ones(len(split))])
+    T = sparse.csr_array((value, (row, column)), shape=(n + 1, len(kept) + len(split) + 1))
+    T.eliminate_zeros()
+    twins = as_indices(np.column_stack([vertex[split], negative]))
+    return T, np.concatenate([kept, split]), vertex, twins
+
+
+def _joined(parts: list[tuple[Any, ...]]) -> list[Any]:
+    return [np.concatenate(column) for column in zip(*parts, strict=True)]
+
+
+def _substituted(T: Any, row: Ints, i: Ints, j: Ints, value: Floats) -> Terms:
+    if T is not None:
+        source, i, j, weight = expand_products(T, i, j)
+        row, value = row[source], value[source] * weight
+    return merge_terms(row, i, j, value, NOISE)
+
+
+def _objective(problem: Problem, definitions: Definitions, T: Any) -> Monomials:
+    Q = problem.Q
+    linear = np.concatenate([[problem.constant], problem.c])
+    variable, row, coefficient, side = definitions
+    extra = []
+    if len(variable):
+        weight = np.zeros(problem.rows)
+        weight[row] = -problem.c[variable] / coefficient
+        linear += np.concatenate([[-weight[row] @ side], weight @ problem.A])
+        term_row, i, j, value = problem.terms
+        extra.append((i + 1, j + 1, weight[term_row] * value))
+    used = as_indices(np.flatnonzero(linear))
+    parts = [(0 * used, used, linear[used]), (segment_ids(Q.indptr) + 1, Q.indices + 1, Q.data)]
+    i, j, value = _joined(parts + extra)
+    if T is None:
+        return Monomials(i, j, value)
+    return Monomials(*_substituted(T, 0 * i, i, j, value)[1:])
+
+
+class _Sides(NamedTuple):
+    """Constraints `linear @ (1, x) + terms <= 0`, or `= 0`, on the user's variables."""
+
+    linear: Any
+    terms: Terms
+    equality: Bools
+    source: Ints
+
+
+def _one_sided(
+    problem: Problem, definitions: Definitions, lower: Floats, upper: Floats, products: Ints
+) -> _Sides:
+    """Rows, the bounds that the substitution leaves over, and pairs that are not plain."""
+    fixed, shifted, flipped = _origins(lower, upper)
+    low = np.concatenate([problem.row_lower, np.where(fixed | shifted, -np.inf, lower)])
+    high = np.concatenate([problem.row_upper, np.where(fixed | flipped, np.inf, upper)])
+    low[definitions.row], high[definitions.row] = -np.inf, np.inf
+    has_high = np.flatnonzero(np.isfinite(high))
+    has_low = np.flatnonzero(np.isfinite(low) & (low != high))
+    source = np.concatenate([has_high, has_low])
+    direction = np.repeat([1.0, -1.0], [len(has_high), len(has_low)])
+    side = np.concatenate([high[has_high], low[has_low]])
+    count = len(source) + len(products)
+
+    body = problem.A
+    if not np.array_equal(source, np.arange(problem.rows)):
+        body = sparse.vstack([body, sparse.eye_array(problem.variables)], format="csr")[source]
+    # The constant goes in front of each row that has one.
+    lengths = np.diff(body.indptr)
+    has_side = np.flatnonzero(side)
+    data = np.insert(body.data, body.indptr[has_side], -side[has_side])
+    index = np.insert(body.indices + 1, body.indptr[has_side], 0)
+    lengths[has_side] += 1
+    if len(has_low):
+        data *= np.repeat(direction, lengths)
+    start = np.cumsum(np.concatenate([[0], lengths, np.zeros(len(products), dtype=int)]))
+    linear = sparse.csr_array((data, index, start), shape=(count, problem.variables + 1))
+
+    row, i, j, value = problem.terms
+    parts = [(len(source) + np.arange(len(products)), *(products.T + 1), np.ones(len(products)))]
+    for first, chosen, factor in ((0, has_high, 1.0), (len(has_high), has_low, -1.0)):
+        if len(row):
+            position = np.full(len(low), -1)
+            position[chosen] = first + np.arange(len(chosen))
+            on = position[row] >= 0
+            parts.append((position[row[on]], i[on] + 1, j[on] + 1, factor * value[on]))
+    equality = np.concatenate([low[source] == high[source], np.ones(len(products), dtype=bool)])
+    # A plain pair needs no slack, so what it becomes needs no source.
+    source = np.concatenate([source, np.full(len(products), -1)])
+    return _Sides(linear, Terms(*_joined(parts)), equality, source)
+
+
+def _constraints(sides: _Sides, T: Any) -> tuple[Any, Quadratics, Bools]:
+    """After the substitution: the linear constraints as CSR, the others, and which are linear."""
+    linear, count = sides.linear, len(sides.equality)
+    terms = sides.terms
+    if len(terms.row):
+        terms = _substituted(T, *terms)
+    is_product = terms.i > 0
+    if T is not None:
+        entry_row = segment_ids(linear.indptr)
+        affine = _substituted(T, entry_row, 0 * linear.indices, linear.indices, linear.data)
+        rest = tuple(array[~is_product] for array in terms)
+        row, _, column, value = merge_terms(*_joined([tuple(affine), rest]), NOISE)
+        linear = sparse.csr_array((value, (row, column)), shape=(count, T.shape[1]))
+    is_linear = np.ones(count, dtype=bool)
+    is_linear[terms.row[is_product]] = False
+    if is_linear.all():
+        return linear, Quadratics.of(*(part[:0] for part in terms), sides.equality), is_linear
+    row = segment_ids(linear.indptr)
+    on = ~is_linear[row]
+    affine_part = (row[on], 0 * row[on], linear.indices[on], linear.data[on])
+    products = tuple(array[is_product] for array in terms)
+    row, i, j, value = _joined([affine_part, products])
+    order = np.argsort(row, kind="stable")
+    quadratics = Quadratics.of(row[order], i[order], j[order], value[order], sides.equality)
+    return linear[is_linear], quadratics, is_linear
+
+
+def _with_slacks(linear: Any, needs_slack: Bools, order: int) -> tuple[Rows, int]:
+    row, vertex, value = segment_ids(linear.indptr), linear.indices, linear.data
+    slack_rows = np.flatnonzero(needs_slack)
+    if len(slack_rows):
+        ends = linear.indptr[slack_rows + 1]
+        row = np.insert(row, ends, slack_rows)
+        vertex = np.insert(vertex, ends, order + np.arange(len(slack_rows)))
+        value = np.insert(value, ends, 1.0)
+    return Rows.of(row, vertex, value), order + len(slack_rows)
+
+
+def _without_constant_constraints(form: Form) -> Form:
+    """Give a row `b = 0`, which nothing satisfies, a slack, so that a clique can hold it."""
+    rows = form.rows
+    first = rows.start[:-1]
+    lone = first[(np.diff(rows.start) == 1) & (rows.vertex[first] == 0)]
+    if not len(lone):
+        return form
+    keep = np.ones(len(rows.vertex), dtype=bool)
+    keep[lone] = False
+    impossible = Rows.of(np.zeros(2), np.array([0, form.order]), np.ones(2))
+    return form._replace(order=form.order + 1, rows=rows.where(keep).followed_by(impossible))
