@@ -1,0 +1,65 @@
+"""Read and write a file in any of the formats."""
+
+from blockclique.errors import InputError
+from blockclique.formats.choices import RELAXATION_FORMATS, WRITE_FORMATS, FilePath, format_of
+from blockclique.formats.lp_reader import read_lp
+from blockclique.formats.lp_writer import lp_lines
+from blockclique.formats.notes import annotated, read_notes
+from blockclique.formats.npz import read_npz, write_npz
+from blockclique.formats.text import read_text, write_lines
+from blockclique.instance import Instance
+from blockclique.problem import Problem
+
+_READERS = {"lp": read_lp}
+_WRITERS = {"lp": lp_lines}
+
+
+def read(path: FilePath, format: str | None = None) -> Problem:
+    """The problem in a file, as its author states it. The extension gives the default format."""
+    return read_instance(path, format).problem
+
+
+def read_instance(path: FilePath, format: str | None = None) -> Instance:
+    """The problem in a file, with what the file knows about its answer.
+
+    An `.npz` file keeps a whole Instance. A text file that `write` made keeps the known values,
+    for as long as its model is not edited.
+    """
+    chosen = format_of(path, format)
+    if chosen in RELAXATION_FORMATS:
+        raise InputError(f"{path}: {chosen} files hold a relaxation; they are written, not read")
+    if chosen == "npz":
+        return read_npz(path)
+    source = read_text(path)
+    notes = read_notes(source)
+    return annotated(_READERS[chosen](source), notes)
+
+
+def write(model: Problem | Instance, path: FilePath, format: str | None = None) -> None:
+    """Write a problem or an instance, whole or not at all. A name that ends in .gz is gzipped."""
+    instance = as_instance(model)
+    chosen = format_of(path, format)
+    if chosen in RELAXATION_FORMATS:
+        raise InputError(
+            f"{path}: {chosen} files hold a relaxation; "
+            "use blockclique.solvers.export.write_relaxation"
+        )
+    if chosen not in WRITE_FORMATS:
+        raise InputError(f"{path}: cannot write {chosen}; choose from {', '.join(WRITE_FORMATS)}")
+    try:
+        if chosen == "npz":
+            write_npz(instance, path)
+        else:
+            write_lines(path, _WRITERS[chosen](instance))
+    except InputError as error:
+        if str(error).startswith(f"{path}: "):
+            raise
+        raise InputError(f"{path}: cannot write: {error}") from None
+
+
+def as_instance(model: Problem | Instance) -> Instance:
+    if isinstance(model, Problem):
+        return Instance(model)
+    if not isinstance(model, Instance):
+        raise InputError(f"expected a Problem or an Instance, not a {type(model).__name__}")
+    return model
