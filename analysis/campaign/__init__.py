@@ -1,0 +1,1 @@
+"""Suites of jobs, run in worker processes and kept as rows."""

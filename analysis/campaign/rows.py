@@ -1,0 +1,110 @@
+"""The rows of results.jsonl. Fields may be added; none changes its meaning within a version."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from blockclique.analysis.campaign.jsonl import VERSION, read_rows, to_frame
+
+RESULTS = "results.jsonl"
+VERDICTS = ("correct", "inaccurate", "wrong", "failed", "unverified")
+PHASES = ("structure", "build", "solver", "certificate", "recovery")
+RESIDUALS = ("primal", "dual", "gap", "error", "point")
+
+
+@dataclass(kw_only=True)
+class Row:
+    """One job: an instance under one setting, with all its repeats. None means unknown."""
+
+    version: int = VERSION
+    job: str
+    """Unique: a digest of the instance and of every setting."""
+    suite: str = ""
+    group: str = ""
+    """The name of the suite's grid that asked for the job."""
+
+    instance: str = ""
+    """A readable label. `fingerprint` is what identifies the data."""
+    fingerprint: str = ""
+    family: str = ""
+    """Empty for a file that no generator made."""
+    shape: str = ""
+    seed: int | None = None
+    parameters: dict[str, Any] = field(default_factory=dict)
+    """The generator's other arguments: order, plant, dials and the family's options."""
+    variables: int | None = None
+    cliques: int | None = None
+    largest_clique: int | None = None
+    depth: int | None = None
+    maximize: bool = False
+    optimum: float | None = None
+    dnn: float | None = None
+
+    method: str = ""
+    """One of `METHODS`; `plugin` for a plug-in that is asked the QOP."""
+    solver: str = ""
+    formulation: str = ""
+    """Empty for a method that solves no relaxation."""
+    chordal: bool = False
+    solver_options: dict[str, Any] = field(default_factory=dict)
+    tolerance: float | None = None
+    time_limit: float | None = None
+    memory_limit: int | None = None
+    """Bytes."""
+    workers: int | None = None
+    """The `workers` of `solve`."""
+    threads: int | None = None
+    """BLAS and OpenMP threads."""
+    repeats: int | None = None
+
+    status: str
+    """A `Status`, or `crashed` or `skipped`."""
+    verdict: str
+    """One of `VERDICTS`. Only `correct` counts as solved."""
+    message: str = ""
+    solver_used: str = ""
+    solver_status: str = ""
+    solver_claim: str = ""
+    """The solver's own word in the terms of `Status`, before any check."""
+    value: float | None = None
+    bound: float | None = None
+    x_value: float | None = None
+    certified: bool = False
+    attained: bool = False
+    reference: float | None = None
+    """What `value` is judged against: `dnn` for a relaxation, otherwise `optimum`."""
+    scaled_error: float | None = None
+    relative_error: float | None = None
+    gap: float | None = None
+    """For a relaxation, how far its value falls short of `optimum`, over max(1, |optimum|)."""
+    residuals: dict[str, float] = field(default_factory=dict)
+
+    seconds: float | None = None
+    """The median of `times`."""
+    seconds_min: float | None = None
+    seconds_max: float | None = None
+    times: list[float] = field(default_factory=list)
+    timings: dict[str, float] = field(default_factory=dict)
+    """Median seconds by phase."""
+    peak_memory: int | None = None
+    """The worker's peak resident bytes during the job."""
+    base_memory: int | None = None
+    """Its resident bytes just before the job: libraries and the instance."""
+
+    cpu: str = ""
+    cores: int | None = None
+    versions: dict[str, str] = field(default_factory=dict)
+    finished: str = ""
+    """UTC, in ISO 8601."""
+
+
+def load_results(path: str | os.PathLike[str]) -> Any:
+    """A campaign's rows as a pandas DataFrame, from its folder or its results.jsonl.
+
+    `timings` and `residuals` are spread into columns such as `timings.solver`. Other dicts and
+    lists are JSON text. A missing number is NaN (NA if whole), and missing text is empty.
+    """
+    file = Path(path) / RESULTS if Path(path).is_dir() else Path(path)
+    latest = {row.job: row for row in read_rows(file, Row)}
+    return to_frame(list(latest.values()), Row, {"timings": PHASES, "residuals": RESIDUALS})
