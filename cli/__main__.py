@@ -1,0 +1,6 @@
+"""`python -m blockclique.cli`."""
+
+from blockclique.cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())
