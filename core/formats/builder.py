@@ -60,8 +60,8 @@ class Builder:
         """At most one member is nonzero, so every two of them are a pair."""
         unique = np.array(list(dict.fromkeys(members)), dtype=np.int32)
         self._pair_count += len(unique) * (len(unique) - 1) // 2
-        if self._pair_count > limits.ENTRIES:
-            cause = f"the SOS1 sets make more pairs than the limit of {limits.ENTRIES:,}"
+        if self._pair_count > limits.DERIVED_ENTRIES:
+            cause = f"the SOS1 sets make more pairs than the limit of {limits.DERIVED_ENTRIES:,}"
             raise self.source.error(cause, self.line_of(place))
         if len(unique) == 2:
             self._pairs.append(unique[None])

@@ -1,17 +1,39 @@
 """Read and write a file in any of the formats."""
 
+from collections.abc import Callable, Iterator
+from functools import partial
+
 from blockclique.errors import InputError
 from blockclique.formats.choices import RELAXATION_FORMATS, WRITE_FORMATS, FilePath, format_of
+from blockclique.formats.dimacs import read_dimacs
 from blockclique.formats.lp_reader import read_lp
 from blockclique.formats.lp_writer import lp_lines
+from blockclique.formats.matrices import read_boxqp, read_qaplib
+from blockclique.formats.mps_reader import read_mps
+from blockclique.formats.mps_writer import mps_lines
 from blockclique.formats.notes import annotated, read_notes
 from blockclique.formats.npz import read_npz, write_npz
-from blockclique.formats.text import read_text, write_lines
+from blockclique.formats.qplib_reader import is_from_cutest, read_qplib
+from blockclique.formats.qplib_writer import qplib_lines
+from blockclique.formats.text import Source, read_text, write_lines
 from blockclique.instance import Instance
 from blockclique.problem import Problem
 
-_READERS = {"lp": read_lp}
-_WRITERS = {"lp": lp_lines}
+_READERS: dict[str, Callable[[Source], Problem]] = {
+    "lp": read_lp,
+    "mps": read_mps,
+    "qplib": read_qplib,
+    "qplib-symmetric": partial(read_qplib, symmetric=True),
+    "boxqp": read_boxqp,
+    "dimacs": read_dimacs,
+    "qaplib": read_qaplib,
+}
+_WRITERS: dict[str, Callable[[Instance], Iterator[str]]] = {
+    "lp": lp_lines,
+    "mps": mps_lines,
+    "qplib": qplib_lines,
+    "qplib-symmetric": partial(qplib_lines, symmetric=True),
+}
 
 
 def read(path: FilePath, format: str | None = None) -> Problem:
@@ -32,6 +54,14 @@ def read_instance(path: FilePath, format: str | None = None) -> Instance:
         return read_npz(path)
     source = read_text(path)
     notes = read_notes(source)
+    if chosen == "qplib" and format is None:
+        if notes.get("Scaling") == "symmetric":
+            chosen = "qplib-symmetric"
+        elif is_from_cutest(source):
+            source.warn(
+                "read with the library's scaling, but CUTEst files use the symmetric one; "
+                "give the format qplib-symmetric"
+            )
     return annotated(_READERS[chosen](source), notes)
 
 

@@ -3,7 +3,9 @@
 VARIABLES = 20_000_000
 ROWS = 20_000_000
 ENTRIES = 100_000_000
-"""In one list, or made from a few numbers: a graph's complement, a QAP, an SOS1 set's pairs."""
+"""In one counted list."""
+DERIVED_ENTRIES = 60_000_000
+"""Made from far fewer numbers: a graph's complement, a QAP's products, an SOS1 set's pairs."""
 BYTES = 2 * 2**30
 """After decompression."""
 SMALL_BYTES = 128 * 2**20

@@ -12,7 +12,7 @@ from blockclique.formats.lp_reader import KEYWORDS
 from blockclique.formats.names import legal_names, unused
 from blockclique.formats.notes import write_notes
 from blockclique.formats.restate import check_range, is_ranged, pairs_as_rows, split_rows
-from blockclique.formats.text import spell
+from blockclique.formats.text import entries, spell
 from blockclique.instance import Instance
 from blockclique.problem import Problem
 
@@ -86,7 +86,7 @@ def _rows(problem: Problem, names: Sequence[str], row_names: Sequence[str]) -> I
 
 def _bounds(problem: Problem, names: Sequence[str]) -> Iterator[str]:
     default_upper = np.where(problem.binary, 1.0, np.inf)
-    for j in np.flatnonzero((problem.lower != 0) | (problem.upper != default_upper)):
+    for j in np.flatnonzero((problem.lower != 0) | (problem.upper != default_upper)).tolist():
         lower, upper = problem.lower[j], problem.upper[j]
         if lower == upper:
             yield f" {names[j]} = {spell(lower)}"
@@ -101,12 +101,12 @@ def _signed(value: float) -> str:
 
 
 def _linear(names: Sequence[str], columns: Ints, values: Floats) -> Iterator[str]:
-    for j, value in zip(memoryview(columns), memoryview(values), strict=True):
+    for j, value in entries(columns, values):
         yield f"{_signed(value)} {names[j]}"
 
 
 def _quadratic(names: Sequence[str], left: Ints, right: Ints, values: Floats) -> Iterator[str]:
-    for i, j, value in zip(memoryview(left), memoryview(right), memoryview(values), strict=True):
+    for i, j, value in entries(left, right, values):
         yield f"{_signed(value)} {names[i]}" + ("^2" if i == j else f" * {names[j]}")
 
 

@@ -53,7 +53,7 @@ def annotated(problem: Problem, notes: dict[str, str]) -> Instance:
     """Give a freshly read problem its own names back, and its known values unless it was edited."""
     if not notes:
         return Instance(problem)
-    problem.name = _text(notes.get("Name"), problem.name)
+    problem.name = _text(notes.get("Name"), "")
     if any(key.endswith(" stands for") for key in notes):
         problem.given_names = _restored(problem.given_names, "Variable", notes)
         problem.given_row_names = _restored(problem.given_row_names, "Row", notes)

@@ -6,10 +6,11 @@ import io
 import math
 import os
 import re
+import warnings
 import zlib
 from collections.abc import Iterable, Iterator
 from itertools import islice
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from blockclique.errors import InputError
 from blockclique.formats import limits
@@ -48,6 +49,9 @@ class Source:
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         return InputError(f"{self.path}, line {line or self.line}: {cause}")
+
+    def warn(self, doubt: str) -> None:
+        warnings.warn(f"{self.path}: {doubt}", stacklevel=2)
 
     def error_at(self, position: int, cause: str) -> InputError:
         return self.error(cause, self.line_at(position))
@@ -152,6 +156,11 @@ def compressing(file: BinaryIO) -> gzip.GzipFile:
 def spell(value: float) -> str:
     """The shortest text that reads back as exactly this number."""
     return repr(float(value) + 0.0).removesuffix(".0")
+
+
+def entries(*arrays: Any) -> Iterator[tuple[Any, ...]]:
+    """Parallel numpy arrays as tuples of Python numbers, without a list of them all."""
+    return zip(*(array.data for array in arrays), strict=True)
 
 
 def _chunks(path: FilePath, stream: io.BufferedIOBase, stored: int) -> Iterator[bytes]:
