@@ -72,7 +72,8 @@ class Builder:
         n = self.source.within(len(self.columns), "variables", limits.VARIABLES)
         m = self.source.within(len(self.row_names), "rows", limits.ROWS)
         names = list(self.columns)
-        lower, upper = _dense(self.lower, n, 0.0), _dense(self.upper, n, math.inf)
+        lower, upper = _opened(_dense(self.lower, n, 0.0), _dense(self.upper, n, math.inf))
+        row_lower, row_upper = _opened(np.array(self.row_lower), np.array(self.row_upper))
         binary, integer = np.zeros(n, dtype=bool), np.zeros(n, dtype=bool)
         binary[list(self.binary)] = True
         integer[list(self.integer)] = True
@@ -96,12 +97,12 @@ class Builder:
             both[[0]].toarray()[0],
             self.constant,
             A=both[1:],
-            row_lower=_opened(np.frombuffer(self.row_lower), -1),
-            row_upper=_opened(np.frombuffer(self.row_upper), 1),
+            row_lower=row_lower,
+            row_upper=row_upper,
             terms=(row[~top], i[~top], j[~top], value[~top]),
             pairs=np.concatenate(self._pairs),
-            lower=_opened(lower, -1),
-            upper=_opened(upper, 1),
+            lower=lower,
+            upper=upper,
             binary=binary,
             maximize=self.maximize,
             names=names,
@@ -152,5 +153,9 @@ def _dense(values: dict[int, float], length: int, default: float) -> Floats:
     return dense
 
 
-def _opened(limit: Floats, sign: int) -> Floats:
-    return np.where(sign * limit >= INFINITY, sign * math.inf, limit)
+def _opened(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Huge limits become infinite, unless they fix a value."""
+    differ = lower != upper
+    lower[differ & (lower <= -INFINITY)] = -math.inf
+    upper[differ & (upper >= INFINITY)] = math.inf
+    return lower, upper

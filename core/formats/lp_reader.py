@@ -28,7 +28,7 @@ _VARIABLE = re.compile(rf"\s*+({_NAME})")
 _FREE = re.compile(rf"\s++free(?!{_PLAIN})", re.IGNORECASE)
 _SET = re.compile(r"\s*+(?:([^\s:]++)\s*+:(?!:)\s*+)?+[sS]([12])\s*+::")
 _MEMBER = re.compile(rf"\s*+({_NAME})\s*+:\s*+[+-]?+{_NUMBER}")
-_WORD = re.compile(r"\s*+(\S*+)")
+_WORD = re.compile(r"\s*+(\S{0,300}+)")
 _MIRROR = str.maketrans("<>", "><")
 _NOT_NUMBERS = ("nan", "inf", "infinity")
 
@@ -252,13 +252,14 @@ class _Reader:
         while True:
             term = _TERM.match(text, self.position, stop)
             assert term is not None
-            signs, number, name, power, _, other = term.groups()
+            signs, number, name, power, star, other = term.groups()
             if not name or not (signs or self.position == start):
                 break
             if power and float(power) != 2:
                 raise self.error(f"the power {quoted(power)} is not supported, only 2")
-            if not (power or other):
+            if not (power or star):
                 self.refuse_as_name(name, term.start(3))
+            if not (power or other):
                 raise self.error(f"the term in {quoted(name)} stands in brackets but is linear")
             value = sign * self.coefficient(signs, number)
             entries.extend((row, columns[name], columns[other or name], value))

@@ -47,6 +47,8 @@ def read_mps(source: Source) -> Problem:
 
 
 def _fixed_fields(line: str) -> list[str]:
+    if line[38:40] == " $":
+        line = line[:38]
     match = _FIELDS.fullmatch(line.ljust(61))
     return [field.strip() for field in match.groups() if field.strip()] if match else line.split()
 

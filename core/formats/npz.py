@@ -69,7 +69,7 @@ def _arrays_of(instance: Instance) -> dict[str, NDArray[Any]]:
         "has_certificate": instance.certificate is not None,
         "parameters": instance.parameters,
     }
-    arrays = {"header": _as_json(header), "constant": np.array(problem.constant)}
+    arrays = {"constant": np.array(problem.constant)}
     arrays |= {key: getattr(problem, key) for key in (*_VECTORS, "binary", "pairs")}
     for key in ("Q", "A"):
         matrix = getattr(problem, key)
@@ -86,7 +86,8 @@ def _arrays_of(instance: Instance) -> dict[str, NDArray[Any]]:
         array = arrays[_CERTIFICATE + key] = np.asarray(part)
         if array.dtype.kind not in _NUMERIC:
             raise InputError(f"the certificate's {key!r} is {array.dtype}, not numeric")
-    return arrays
+    # With this list, damage to the zip's directory cannot hide an optional array.
+    return {"header": _as_json(header | {"arrays": list(arrays)})} | arrays
 
 
 def _as_json(value: Any) -> NDArray[np.uint8]:
@@ -142,9 +143,11 @@ def _instance_of(arrays: dict[str, NDArray[Any]]) -> Instance:
             f"it has format version {quoted(str(header.get('version')))}, and this release reads "
             f"up to {VERSION}; upgrade blockclique"
         )
-    for key, kind in (("name", str), ("maximize", bool), ("parameters", dict)):
+    for key, kind in (("name", str), ("maximize", bool), ("parameters", dict), ("arrays", list)):
         if not isinstance(header.get(key), kind):
             raise InputError(f"the header's {key!r} is missing or not a {kind.__name__}")
+    for key in set(map(str, header["arrays"])) - arrays.keys():
+        raise InputError(f"the array {quoted(key)} is missing")
     vectors = {key: _array(arrays, key, "f", 1) for key in _VECTORS}
     n, m = len(vectors["c"]), len(vectors["row_lower"])
     if n > limits.VARIABLES or m > limits.ROWS:

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from blockclique.arrays import Bools, Floats
 from blockclique.errors import InputError
-from blockclique.formats.names import distinct
+from blockclique.formats.names import unused
 from blockclique.problem import Problem
 
 _FIELDS = (
@@ -88,12 +88,13 @@ def _with_rows(
     **changes: Any,
 ) -> Problem:
     terms = (terms[0] + problem.rows, *terms[1:])
+    taken = set(problem.row_names)
     changes |= {
         "A": sparse.vstack([problem.A, A]),
         "terms": [np.concatenate(parts) for parts in zip(problem.terms, terms, strict=True)],
         "row_lower": np.concatenate([problem.row_lower, new_lower]),
         "row_upper": all_upper,
         "names": problem.given_names,
-        "row_names": distinct(problem.row_names + new_names, "c"),
+        "row_names": problem.row_names + [unused(name, taken) for name in new_names],
     }
     return Problem(**{field: getattr(problem, field) for field in _FIELDS} | changes)

@@ -190,4 +190,4 @@ def _decode(path: FilePath, data: bytes) -> str:
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     # DOS ends a file with Ctrl-Z.
-    return text.lstrip("\ufeff").removesuffix("\x1a").replace("\N{MINUS SIGN}", "-")
+    return text.lstrip("\ufeff").replace("\x1a", " ").replace("\N{MINUS SIGN}", "-")
