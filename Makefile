@@ -1,0 +1,31 @@
+# Needs only make and Python 3.11 or later. Name another Python with `make PYTHON=python3.12`.
+PYTHON ?= python3
+BIN := .venv/bin
+SOURCES := pyproject.toml $(shell find core generators solvers analysis cli \
+	-name __pycache__ -prune -o -print)
+
+.PHONY: demo test install clean
+
+demo: install
+	$(BIN)/blockclique run quick -o demo
+
+test: $(BIN)/nox
+	$(BIN)/nox
+
+install: .venv/installed
+
+clean:
+	rm -rf .venv .nox build dist blockclique.egg-info
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("blockclique needs Python 3.11 or later: make PYTHON=...")'
+	$(PYTHON) -m venv .venv
+
+$(BIN)/nox: | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check nox
+
+# setuptools would pack a deleted module that is still in build/lib.
+.venv/installed: $(SOURCES) | $(BIN)/pip
+	rm -rf build/lib
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check .
+	touch $@

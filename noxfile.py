@@ -1,0 +1,129 @@
+"""`nox` runs every check. `nox --list` shows the sessions.
+
+Installing the solvers takes longer than most checks, so the checks share one environment,
+.nox/checks, which holds the wheel just built from this tree.
+"""
+
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import nox
+
+nox.options.sessions = ["lint", "types", "imports", "tests", "asv-check"]
+
+CHECKS = Path(".nox/checks").resolve()
+BIN = CHECKS / ("Scripts" if os.name == "nt" else "bin")
+ASV = ["asv>=0.6.6", "virtualenv"]
+# ruff's layout changes between minor versions, which would fail a tree that nobody touched.
+TOOLS = ["build", "setuptools>=77", "ruff~=0.17.8", "mypy", "import-linter", *ASV]
+MACHINE = Path.home() / ".asv-machine.json"
+EXTRAS = "test,mosek,cluster"
+# The smallest case of each benchmark.
+ASV_SUBSET = r"\('(mixed|random|lp)', 10(, '[\w/-]+')?\)|\('odd-cycle', 5\)"
+
+
+_installed: set[str] = set()
+
+
+def run(session: nox.Session, program: str, *arguments: str, silent: bool = False) -> None:
+    """Run a program of the shared environment."""
+    environment = {
+        "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}",
+        "PYTHONPATH": None,
+        # pip compiles nothing below, so the modules that are used must be cached on first import.
+        "PYTHONDONTWRITEBYTECODE": None,
+    }
+    session.run(str(BIN / program), *arguments, env=environment, external=True, silent=silent)
+
+
+def pip_install(session: nox.Session, *arguments: str) -> None:
+    run(session, "python", "-m", "pip", "install", "--no-compile", *arguments, silent=True)
+
+
+def install_tools(session: nox.Session) -> None:
+    if "tools" not in _installed:
+        if not shutil.which("pip", path=BIN):
+            session.run(sys.executable, "-m", "venv", "--clear", str(CHECKS), external=True)
+        pip_install(session, *TOOLS)
+        _installed.add("tools")
+
+
+def install_wheel(session: nox.Session) -> None:
+    install_tools(session)
+    if "wheel" not in _installed:
+        with tempfile.TemporaryDirectory() as folder:
+            # By way of the sdist, so that nothing left in build/ can reach the wheel.
+            run(session, "python", "-m", "build", "--no-isolation", "-o", folder, silent=True)
+            (wheel,) = Path(folder).glob("*.whl")
+            pip_install(session, "--force-reinstall", "--no-deps", str(wheel))
+            pip_install(session, f"{wheel}[{EXTRAS}]")
+        _installed.add("wheel")
+
+
+@nox.session(python=False)
+def lint(session: nox.Session) -> None:
+    """ruff's checks and layout, on all code."""
+    install_tools(session)
+    run(session, "ruff", "check", ".")
+    run(session, "ruff", "format", "--check", ".")
+
+
+@nox.session(python=False)
+def types(session: nox.Session) -> None:
+    """mypy, on the package."""
+    install_wheel(session)
+    run(session, "mypy", "-p", "blockclique")
+
+
+@nox.session(python=False)
+def imports(session: nox.Session) -> None:
+    """import-linter: imports run one way."""
+    install_wheel(session)
+    run(session, "lint-imports", "--no-cache")
+
+
+@nox.session(python=False)
+def tests(session: nox.Session) -> None:
+    """pytest, against the built wheel. Arguments after -- go to pytest."""
+    install_wheel(session)
+    run(session, "pytest", "--numprocesses=auto", "--dist=worksteal", *session.posargs)
+
+
+@nox.session(python=False, name="asv-check")
+def asv_check(session: nox.Session) -> None:
+    """Check the asv suite, and run the smallest case of each benchmark once."""
+    install_wheel(session)
+    run(session, "asv", "check", "--python=same")
+    if not MACHINE.exists():
+        run(session, "asv", "machine", "--yes", silent=True)
+    quick = ["--python=same", "--quick", "--dry-run", "--show-stderr", "--bench", ASV_SUBSET]
+    run(session, "asv", "run", *quick)
+
+
+def asv(session: nox.Session, *arguments: str) -> None:
+    """asv builds and installs each commit itself, in .asv/env."""
+    session.install(*ASV)
+    if not MACHINE.exists():
+        session.run("asv", "machine", "--yes", silent=True)
+    session.run("asv", *arguments)
+
+
+@nox.session(name="asv-run", reuse_venv=True)
+def asv_run(session: nox.Session) -> None:
+    """Benchmark the last commit. Arguments after -- go to `asv run`."""
+    asv(session, "run", "--show-stderr", *session.posargs)
+
+
+@nox.session(name="asv-continuous", reuse_venv=True)
+def asv_continuous(session: nox.Session) -> None:
+    """Compare two commits, by default the last two. Arguments after -- go to `asv continuous`."""
+    asv(session, "continuous", "--show-stderr", *(session.posargs or ["HEAD~1", "HEAD"]))
+
+
+@nox.session(name="asv-publish", reuse_venv=True)
+def asv_publish(session: nox.Session) -> None:
+    """Make the results so far into a web site, in .asv/html."""
+    asv(session, "publish", *session.posargs)
