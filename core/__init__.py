@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from blockclique.errors import InputError
-    from blockclique.formats import read, read_instance, write
+    from blockclique.formats import from_cvxpy, read, read_instance, write
     from blockclique.graphs import block_clique_extension, clique_tree, sparsity_graph
     from blockclique.instance import Instance
     from blockclique.problem import Problem
@@ -16,6 +16,7 @@ __all__ = [
     "Problem",
     "block_clique_extension",
     "clique_tree",
+    "from_cvxpy",
     "read",
     "read_instance",
     "sparsity_graph",
@@ -26,6 +27,7 @@ __all__ = [
 _MODULES = {
     "InputError": "errors",
     "Instance": "instance",
+    "from_cvxpy": "formats",
     "Problem": "problem",
     "block_clique_extension": "graphs",
     "clique_tree": "graphs",

@@ -1,0 +1,42 @@
+"""The relaxations, the exact methods, and the certificates of exactness."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from blockclique.solvers.api import certify, solve
+    from blockclique.solvers.backends import solver_availability
+    from blockclique.solvers.certificate import Certificate
+    from blockclique.solvers.export import write_relaxation
+    from blockclique.solvers.result import Result, Status
+
+__all__ = [
+    "Certificate",
+    "Result",
+    "Status",
+    "certify",
+    "solve",
+    "solver_availability",
+    "write_relaxation",
+]
+
+# Imported on first use, so that a look at the names of the methods loads no solver.
+_MODULES = {
+    "Certificate": "certificate",
+    "Result": "result",
+    "Status": "result",
+    "certify": "api",
+    "solve": "api",
+    "solver_availability": "backends",
+    "write_relaxation": "export",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

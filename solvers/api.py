@@ -1,0 +1,168 @@
+"""`solve` and `certify`."""
+
+import numbers
+import os
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from blockclique.errors import InputError
+from blockclique.problem import Problem
+from blockclique.solvers import methods
+from blockclique.solvers.backends import get_backend
+from blockclique.solvers.certificate import Certificate
+from blockclique.solvers.choices import FORMULATIONS, METHODS, RELAXATION_METHODS, require
+from blockclique.solvers.methods import Answer, Structure
+from blockclique.solvers.relaxation import monolithic_cover
+from blockclique.solvers.result import Result, Status
+from blockclique.solvers.run import Run, Stop
+from blockclique.solvers.verdict import Verdict, judge, meets_value, support
+
+CHORDAL = "clique-wise bound on a chordal graph: it can be weaker than the DNN value"
+
+
+def solve(
+    problem: Problem,
+    method: str = "decomposed",
+    solver: str = "clarabel",
+    formulation: str = "reduced",
+    *,
+    tolerance: float = 1e-6,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+    workers: int | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    chordal: bool = False,
+) -> Result:
+    """Solve a QOP or its DNN relaxation. Bad arguments raise InputError; all else is a status.
+
+    method: "dense", "sparse" or "decomposed" for the relaxation; "exact" or "branch-and-bound"
+        for the QOP.
+    solver: "clarabel", "scs", or a cvxpy name such as "mosek". `exact` uses it for its QPs and
+        SOCPs. `branch-and-bound` always runs SCIP.
+    formulation: "reduced" or "lifted", for a relaxation.
+    tolerance: the scaled error up to which a result is called optimal.
+    time_limit: in seconds. memory_limit: in bytes; by default, what is available.
+    workers: threads; by default, one for each core, and at most 8.
+    solver_options: the solver's own settings, by its own names.
+    chordal: for `sparse`, use the cliques of a chordal extension. That gives a weaker bound.
+    """
+    started = time.perf_counter()
+    _check(problem, tolerance=tolerance, time_limit=time_limit, memory_limit=memory_limit)
+    require("method", method, METHODS)
+    require("formulation", formulation, FORMULATIONS)
+    cover = monolithic_cover(method, chordal)
+    by_scip, is_relaxation = method == "branch-and-bound", method in RELAXATION_METHODS
+    if str(solver).lower() == "scip" and not is_relaxation:
+        solver = "clarabel"
+    backend = get_backend(solver)
+    deadline = None if time_limit is None or time_limit == np.inf else started + time_limit
+    run = Run(backend, tolerance, deadline, memory_limit, _workers(workers), solver_options)
+    reduced, answer, structure = formulation == "reduced", Answer(), None
+    try:
+        if not by_scip and (reason := backend.unavailable()):
+            raise Stop(Status.UNAVAILABLE, reason)
+        with np.errstate(all="ignore"):
+            with run.phase("structure"):
+                structure = Structure(problem)
+            if method == "exact":
+                answer = methods.exact(structure, run)
+            elif by_scip:
+                answer = methods.branch_and_bound(structure, run)
+            elif method == "decomposed":
+                answer = methods.decomposed(structure, run, reduced)
+            else:
+                answer = methods.monolithic(structure, run, reduced, cover)
+            if method != "exact":
+                support(structure, run, answer)
+            certified = bool(answer.certificate is not None and answer.certificate.certified)
+            verdict = judge(
+                structure,
+                run,
+                answer,
+                is_qop_value=not is_relaxation or (certified and not chordal),
+                one_solve=method in ("dense", "sparse"),
+                lifted=is_relaxation
+                and not reduced
+                and len(structure.standard.form.rows.vertex) > 0,
+            )
+    except Stop as stop:
+        verdict, certified = Verdict(stop.status, str(stop)), False
+    except MemoryError:
+        verdict, certified = Verdict(Status.MEMORY_LIMIT, "the machine ran out of memory"), False
+
+    status, sign = verdict.status, -1.0 if problem.maximize else 1.0
+    value = answer.value if status.definite or np.isfinite(answer.value) else np.nan
+    bound = answer.bound if by_scip and status is not Status.INACCURATE else None
+    if status is Status.OPTIMAL and bound is None:
+        bound = value
+    attained = (
+        structure is not None and bound is not None and meets_value(structure, run, answer, bound)
+    )
+    residuals = {**run.residuals(), "error": verdict.error, "point": answer.violation}
+    solvers, words, claims = (list(dict.fromkeys(key[k] for key in run.answers)) for k in range(3))
+    solvers = solvers or ["scip" if by_scip else backend.name]
+    return Result(
+        status=status,
+        value=sign * value + 0.0,
+        method=method,
+        solver="+".join(sorted(solvers)),
+        formulation=formulation if is_relaxation else None,
+        x=answer.x,
+        x_value=None if answer.x is None else problem.objective(answer.x),
+        bound=None if bound is None else sign * bound + 0.0,
+        attained=bool(attained),
+        certified=certified and not chordal,
+        certificate=answer.certificate,
+        matrix=None if chordal else answer.matrix,
+        solver_status="+".join(sorted(words)),
+        solver_claim=_claim(claims, status, method),
+        message="; ".join(filter(None, [CHORDAL if chordal else "", verdict.message])),
+        residuals={name: float(size) for name, size in residuals.items() if size is not None},
+        timings=run.timings,
+        seconds=time.perf_counter() - started,
+    )
+
+
+def certify(problem: Problem) -> Certificate:
+    """What the exactness theorems prove, without solving a relaxation or searching long."""
+    _check(problem)
+    with np.errstate(all="ignore"):
+        structure = Structure(problem)
+        run = Run(get_backend("clarabel"), workers=_workers(None))
+        return structure.certificate(structure.quick_sweep(run))
+
+
+def _check(problem: Problem, **limits: float | None) -> None:
+    if not isinstance(problem, Problem):
+        hint = "; pass its .problem" if hasattr(problem, "problem") else ""
+        raise InputError(f"expected a Problem, not {type(problem).__name__}{hint}")
+    for name, limit in limits.items():
+        if name == "tolerance":
+            if not (isinstance(limit, numbers.Real) and 0 < limit < 1):
+                raise InputError(f"tolerance is {limit!r}; expected a number between 0 and 1")
+        elif limit is not None and not (isinstance(limit, numbers.Real) and limit > 0):
+            raise InputError(f"{name} is {limit!r}; expected a positive number")
+
+
+def _workers(workers: int | None) -> int:
+    if workers is None:
+        affinity = getattr(os, "sched_getaffinity", None)
+        return min(len(affinity(0)) if affinity else os.cpu_count() or 1, 8)
+    if not isinstance(workers, numbers.Integral) or workers < 1:
+        raise InputError(f"workers is {workers!r}; expected a whole number of at least 1")
+    return int(workers)
+
+
+def _claim(claims: list[Any], status: Status, method: str) -> Status | None:
+    """What the solvers' words come to, taken at face value."""
+    if method in ("decomposed", "exact") and status.definite:
+        # An infeasible or unbounded subproblem says nothing about the whole by itself.
+        return status
+    if method in ("decomposed", "exact"):
+        return next(
+            (claim for claim in claims if not claim.definite), Status.OPTIMAL if claims else None
+        )
+    return claims[0] if claims else None

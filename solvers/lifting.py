@@ -1,0 +1,228 @@
+"""The DNN relaxation over a cover by blocks, in the lifted and the reduced formulation.
+
+Each block is `X = V Y V'` with Y positive semidefinite, and the entries of all the Y are the
+variables. Lifted, V is the identity and the linear rows are `<A'A, X> = 0`. Reduced, V spans the
+null space of the block's rows, and Y is X on the free variables of an elimination.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from blockclique.arrays import (
+    Floats,
+    Ints,
+    as_indices,
+    expand_products,
+    offsets,
+    ranges,
+    segment_ids,
+)
+from blockclique.form import Form, Rows
+from blockclique.jit import compiled
+from blockclique.solvers.blocks import Blocks
+from blockclique.solvers.cliques import Cliques
+from blockclique.solvers.elimination import eliminate
+from blockclique.solvers.stack import CONE, NONNEGATIVE, ZERO, ModelStack, Part, assemble
+
+Budget = Callable[[Ints, Ints, Floats], None]
+"""Raises unless blocks fit, given the clique, the order of Y and the nonzeros of each."""
+
+
+class Lifted(NamedTuple):
+    stack: ModelStack
+    i: Ints
+    j: Ints
+    entries: Any
+    """The matrix that takes the variables to `X[i, j]`, for slots i and j that share a block."""
+
+
+class _Layout:
+    """Numbers each block's places (its copies of slots) and its entries."""
+
+    def __init__(self, blocks: Blocks, order: int) -> None:
+        self.blocks, self.order = blocks, order
+        self.block_of = segment_ids(blocks.start)
+        self.local = np.arange(len(blocks.slot)) - blocks.start[self.block_of]
+        keys = self.block_of.astype(np.int64) * order + blocks.slot
+        self.by_key = np.argsort(keys, kind="stable")
+        self.keys = keys[self.by_key]
+        self.entry_start = offsets(self.local + 1)
+
+    def home(self, i: Ints, j: Ints) -> Ints:
+        return np.minimum(self.blocks.owner[i], self.blocks.owner[j])
+
+    def place(self, block: Ints, slot: Ints) -> Ints:
+        return self.by_key[np.searchsorted(self.keys, block.astype(np.int64) * self.order + slot)]
+
+    def entry_of_places(self, p: Ints, q: Ints) -> Ints:
+        return self.entry_start[np.maximum(p, q)] + self.local[np.minimum(p, q)]
+
+    def entry(self, i: Ints, j: Ints) -> Ints:
+        home = self.home(i, j)
+        return self.entry_of_places(self.place(home, i), self.place(home, j))
+
+    def rows_by_place(self, rows: Rows) -> tuple[Any, Ints]:
+        """The linear rows over places, sorted by block, and each row's block."""
+        home = np.minimum.reduceat(self.blocks.owner[rows.vertex], rows.start[:-1])
+        place = self.place(home[segment_ids(rows.start)], rows.vertex)
+        matrix = sparse.csr_array((rows.value, place, rows.start), (len(home), len(self.local)))
+        by_block = np.argsort(home, kind="stable")
+        return matrix[by_block], home[by_block]
+
+
+def lift(
+    cliques: Cliques,
+    form: Form,
+    blocks: Blocks,
+    reduced: bool,
+    budget: Budget,
+    scale: Floats,
+    size: Floats,
+) -> Lifted:
+    """`form` is the cliques' form in the variables `x / scale`, whose natural size is `size`."""
+    layout = _Layout(blocks, form.order)
+    orders = np.diff(blocks.start)
+    block_clique = cliques.clique_of[blocks.slot[blocks.start[:-1]]]
+    rows, row_block = layout.rows_by_place(form.rows)
+    row_counts = np.bincount(row_block, minlength=len(orders))
+    budget(block_clique, np.maximum(orders - reduced * row_counts, 0), orders**2 / 2)
+
+    is_anchor = np.zeros(form.order, dtype=bool)
+    is_anchor[cliques.anchors] = True
+    V, free = sparse.eye_array(len(layout.local), format="csr"), np.arange(len(layout.local))
+    if reduced:
+        V, free = _null_bases(layout, rows, row_counts, is_anchor[blocks.slot])
+    ranks = np.bincount(layout.block_of[free], minlength=len(orders))
+    budget(block_clique, ranks, np.diff(V.indptr[blocks.start]).astype(float) ** 2 / 2 + ranks**2)
+
+    # The columns of V are numbered like places, and the variables like entries.
+    column_local = np.arange(len(free)) - offsets(ranks)[layout.block_of[free]]
+    variable_start = offsets(column_local + 1)
+    variables = int(variable_start[-1])
+    q = segment_ids(layout.entry_start)
+    p = ranges(blocks.start[layout.block_of], layout.local + 1)
+    entry, a, b, weight = expand_products(V, p, q)
+    variable = variable_start[np.maximum(a, b)] + column_local[np.minimum(a, b)]
+    weight[a != b] *= np.sqrt(0.5)
+    to_entries = sparse.csr_array((weight, (entry, variable)), (len(p), variables))
+
+    i, j = blocks.slot[p], blocks.slot[q]
+    is_home = layout.home(i, j) == layout.block_of[q]
+    parts = _constraints(cliques, form, layout, i, j, is_home, is_anchor[i] & (i == j))
+    if not reduced:
+        square = (rows.T @ rows).tocoo()
+        place = (layout.block_of[square.row], layout.entry_of_places(square.row, square.col))
+        parts.append(
+            Part(ZERO, block_clique, sparse.csr_array((square.data, place), (len(orders), len(p))))
+        )
+    parts = [part._replace(A=part.A @ to_entries) for part in parts]
+    column_clique = np.repeat(block_clique, ranks * (ranks + 1) // 2)
+    parts.append(Part(CONE, column_clique, -sparse.eye_array(variables), own=np.arange(variables)))
+
+    objective = form.objective
+    cost = np.bincount(layout.entry(objective.i, objective.j), objective.value, len(p))
+    unscaled = sparse.diags_array(scale[i] * scale[j]) @ to_entries
+    every = np.arange(form.order)
+    variable_size = np.zeros(variables)
+    variable_size[variable_start[1:] - 1] = size[blocks.slot[free]] ** 2
+    stack = assemble(
+        len(cliques),
+        column_clique,
+        parts,
+        block_clique[ranks > 0],
+        ranks[ranks > 0],
+        c=cost @ to_entries,
+        reading=unscaled[layout.entry(every, every)],
+        size=variable_size,
+        semidefinite=True,
+    )
+    return Lifted(stack, i[is_home], j[is_home], unscaled[is_home])
+
+
+def _constraints(
+    cliques: Cliques, form: Form, layout: _Layout, i: Ints, j: Ints, is_home: Any, is_unit: Any
+) -> list[Part]:
+    """All but the linear rows and the PSD cones, over the blocks' entries."""
+    clique = cliques.clique_of[i]
+
+    def pick(entries: Ints) -> Any:
+        count = len(entries)
+        return sparse.csr_array((np.ones(count), entries, np.arange(count + 1)), (count, len(i)))
+
+    is_pair = np.zeros(len(i), dtype=bool)
+    is_pair[layout.entry(*form.pairs.T)] = True
+    units, pairs = np.flatnonzero(is_unit), np.flatnonzero(is_pair)
+    copies = np.flatnonzero(~is_home & ~is_unit)
+    signed = np.flatnonzero(is_home & (i != j) & ~is_pair)
+    start, left, right, value, equality = form.quadratics
+    quadratics = sparse.csr_array(
+        (value, layout.entry(left, right), start), (len(equality), len(i))
+    )
+    quadratic_clique = cliques.clique_of[left[start[:-1]]]
+    return [
+        Part(ZERO, clique[units], pick(units), 1.0),
+        Part(ZERO, clique[copies], pick(copies) - pick(layout.entry(i[copies], j[copies]))),
+        Part(ZERO, clique[pairs], pick(pairs)),
+        Part(ZERO, quadratic_clique[equality], quadratics[equality]),
+        Part(NONNEGATIVE, quadratic_clique[~equality], quadratics[~equality]),
+        Part(NONNEGATIVE, clique[signed], -pick(signed)),
+    ]
+
+
+def _null_bases(layout: _Layout, rows: Any, row_counts: Ints, is_anchor: Any) -> tuple[Any, Ints]:
+    """V for all blocks, with a row for each place, and the free place behind each column."""
+    start = layout.blocks.start
+    orders = np.diff(start)
+    # A pivot in a variable that no other row has keeps V sparse.
+    favour = np.where(np.bincount(rows.indices, minlength=len(layout.local)) > 1, 1 / 16, 1.0)
+    room = int(np.sum(orders * (np.minimum(row_counts, orders) + 1)))
+    out = (np.zeros(room, np.int64), np.zeros(room, np.int64), np.zeros(room))
+    data = (rows.indptr.astype(np.int64), as_indices(rows.indices), rows.data)
+    count = _eliminate_blocks(start, offsets(row_counts), *data, favour, *out)
+    place, column, value = (array[:count] for array in out)
+    is_free = np.zeros(len(layout.local), dtype=bool)
+    is_free[column] = True
+    # A block whose anchor cannot be 1 keeps an idle variable, so that a solver can say so.
+    is_empty = np.bincount(layout.block_of[is_free], minlength=len(orders)) == 0
+    is_free |= is_anchor & is_empty[layout.block_of]
+    number = np.cumsum(is_free) - 1
+    V = sparse.csr_array((value, (place, number[column])), (len(is_free), number[-1] + 1))
+    return V, np.flatnonzero(is_free)
+
+
+@compiled
+def _eliminate_blocks(
+    start: Ints,
+    block_rows: Ints,
+    row_start: Ints,
+    place: Ints,
+    coefficient: Floats,
+    favour: Floats,
+    out_place: Ints,
+    out_free: Ints,
+    out_value: Floats,
+) -> int:
+    count = 0
+    for block in range(len(start) - 1):
+        base, order = start[block], start[block + 1] - start[block]
+        rows = block_rows[block + 1] - block_rows[block]
+        matrix, history = np.zeros((rows, order), np.float64), np.zeros((rows, order), np.float64)
+        pivot_row = np.zeros(order, np.int64)
+        for r in range(rows):
+            for t in range(row_start[block_rows[block] + r], row_start[block_rows[block] + r + 1]):
+                matrix[r, place[t] - base] = coefficient[t]
+        eliminate(matrix, history, rows, order, favour[base : base + order], pivot_row)
+        for a in range(order):
+            if pivot_row[a] < 0:
+                out_place[count], out_free[count], out_value[count] = base + a, base + a, 1.0
+                count += 1
+            elif a > 0:
+                for free in range(order):
+                    if pivot_row[free] < 0 and matrix[pivot_row[a], free] != 0:
+                        out_place[count], out_free[count] = base + a, base + free
+                        out_value[count] = -matrix[pivot_row[a], free]
+                        count += 1
+    return count

@@ -1,0 +1,88 @@
+"""A relaxation's solution: its blocks, their completion, and a completely positive factor."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from blockclique.arrays import Floats, Ints, as_indices
+from blockclique.errors import InputError
+from blockclique.form import Monomials
+from blockclique.solvers.factors import factor_small, glue
+from blockclique.solvers.memory import available_memory
+from blockclique.structure import CONSTANT, CliqueTree, tree_of_graph
+
+
+class BlockMatrix:
+    """The entries of X inside its blocks. Indices are the vertices of `clique_tree`."""
+
+    def __init__(self, order: int, entries: Monomials, namer: Callable[[int], str]) -> None:
+        self.order, self._namer = order, namer
+        keys = self._key(entries.i, entries.j)
+        by_key = np.argsort(keys, kind="stable")
+        self._keys = np.append(keys[by_key], order * order)
+        self._values = np.append(entries.value[by_key], 0.0)
+
+    @property
+    def names(self) -> list[str]:
+        return self._tree.names
+
+    def at(self, i: Ints, j: Ints) -> Floats:
+        """`X[i, j]` for arrays of indices. Zero outside the blocks."""
+        keys = self._key(np.asarray(i), np.asarray(j))
+        position = np.searchsorted(self._keys, keys)
+        return np.where(self._keys[position] == keys, self._values[position], 0.0)
+
+    def blocks(self) -> Iterator[tuple[list[int], Floats]]:
+        """Each block's vertices, anchor first, and its matrix, from the top of the tree down."""
+        for index in reversed(range(len(self._tree))):
+            vertices = self._tree.clique(index)
+            yield vertices, self.at(*np.ix_(vertices, vertices))
+
+    def completion(self) -> Floats:
+        """The full doubly nonnegative matrix (Lemma 2.2)."""
+        self._check_room(self.order)
+        X = np.zeros((self.order, self.order))
+        X[0, 0] = 1.0
+        for anchor, (vertices, block) in zip(self._tree.anchor[::-1], self.blocks(), strict=True):
+            if anchor >= 0 and block[0, 0] > 0:
+                # The cap only bites where noise has left a vanishing anchor with a larger row.
+                cap = np.sqrt(np.maximum(np.diag(block)[1:], 0.0) / block[0, 0])
+                X[vertices[1:]] = np.outer(np.clip(block[0, 1:] / block[0, 0], 0, cap), X[anchor])
+                X[:, vertices[1:]] = X[vertices[1:]].T
+            X[np.ix_(vertices, vertices)] = block
+        return X
+
+    def cp_factor(self) -> Floats:
+        """A nonnegative B such that BB' agrees with every block. No block may exceed order 4."""
+        tree = self._tree
+        if tree.orders.max(initial=0) > 4:
+            largest = int(np.argmax(tree.orders))
+            raise InputError(
+                f"{tree.label(largest)} is a block of order {tree.orders[largest]}; "
+                "a completely positive factor is only sure to exist up to order 4"
+            )
+        self._check_room(4 * self.order)
+        factor = np.eye(self.order, 1)
+        for anchor, (vertices, block) in zip(tree.anchor[::-1], self.blocks(), strict=True):
+            small = factor_small(block)
+            if anchor < 0:
+                vertices, small = [0, *vertices], np.vstack([np.zeros(small.shape[1]), small])
+            factor = glue(factor, vertices[0], vertices[1:], small)
+        return factor
+
+    def __repr__(self) -> str:
+        return f"<BlockMatrix of order {self.order}>"
+
+    def _key(self, i: Ints, j: Ints) -> Ints:
+        return np.minimum(i, j).astype(np.int64) * self.order + np.maximum(i, j)
+
+    def _check_room(self, columns: int) -> None:
+        if 16 * self.order * columns > available_memory():
+            raise InputError(f"a full matrix of order {self.order} does not fit; use blocks()")
+
+    @cached_property
+    def _tree(self) -> CliqueTree:
+        i, j = map(as_indices, np.divmod(self._keys[:-1], self.order))
+        no_supports = (np.zeros(1, np.int64), i[:0])
+        return tree_of_graph(self.order, i, j, *no_supports, CONSTANT, self._namer)

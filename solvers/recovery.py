@@ -1,0 +1,108 @@
+"""From a relaxation's solution to points of the QOP.
+
+Each clique offers the point that its class makes optimal: the anchor's row, the square roots
+of the diagonal, or a completely positive factor. With only rows and pairs, every factor of an
+optimal X lies on a face within X's support, so the best stationary point there is as good, and
+is exact to rounding where X is not.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from blockclique.arrays import Bools, Floats, Ints, as_indices, ranges, segment_ids
+from blockclique.solvers.blocks import aggregated_tree
+from blockclique.solvers.certificate import Certificate, of_kind
+from blockclique.solvers.cliques import Cliques, descend
+from blockclique.solvers.exact import QUICKLY_ENUMERATED
+from blockclique.solvers.factors import factor_small
+from blockclique.solvers.matrices import BlockMatrix
+from blockclique.solvers.presolve import natural_sizes
+from blockclique.solvers.run import Run
+from blockclique.solvers.sweep import Sweep
+from blockclique.solvers.traits import Traits
+
+# Below this share of its natural size, a diagonal entry of X is taken for zero.
+SUPPORT = 1e-7
+
+
+class _Polish(Sweep):
+    """Keeps the offered points, but for the enumerated cliques, whose choice depends on them."""
+
+    def __init__(
+        self, cliques: Cliques, run: Run, offered: Floats, enumerated: Bools, barred: Bools
+    ) -> None:
+        super().__init__(cliques, run)
+        self.enumerated = enumerated
+        self.table.point[:], self.table.dead[:] = offered, barred
+        i, j, value = cliques.form.objective
+        products = value * offered[i] * offered[j]
+        self.off_diagonal = np.bincount(segment_ids(cliques.term_start), products, len(cliques))
+
+    def solve(self, ready: Ints, irregular: Ints) -> None:
+        table, batch = self.table, np.concatenate([ready, irregular])
+        orders = self.cliques.orders[batch]
+        slots = ranges(self.cliques.start[batch], orders)
+        table.point[slots[table.dead[slots]]] = 0.0
+        squares = table.diagonal[slots] * table.point[slots] ** 2
+        table.eta[batch] = self.off_diagonal[batch] + np.add.reduceat(
+            squares, np.cumsum(orders) - orders
+        )
+
+
+def candidates(
+    cliques: Cliques, traits: Traits, certificate: Certificate, X: BlockMatrix, run: Run
+) -> Iterator[Floats]:
+    """Points by vertex, the likeliest first. They are yet to be checked."""
+    clique_of, vertex = cliques.clique_of, cliques.vertex
+    squares = np.maximum(X.at(vertex, vertex), 0.0)
+    anchor_squares = squares[cliques.anchors][clique_of]
+    roots = np.sqrt(_ratio(squares, anchor_squares))
+    enumerated = traits.polyhedral & (cliques.orders <= QUICKLY_ENUMERATED)
+    by_roots = of_kind(certificate, "lp", "sign")[clique_of]
+    row = roots
+    if not (enumerated[clique_of] | by_roots).all():
+        row = _anchor_rows(cliques, X, of_kind(certificate, "complementarity") & ~enumerated)
+
+    def point(by_roots: Bools, barred: Bools) -> Floats:
+        offered = np.where(by_roots, roots, row)
+        offered[cliques.anchors] = 1.0
+        polish = _Polish(cliques, run, offered, enumerated, barred & ~traits.is_anchor)
+        polish.climb()
+        return polish.minimiser()
+
+    outside = enumerated[clique_of] & (roots**2 <= SUPPORT * natural_sizes(cliques) ** 2)
+    yield point(by_roots, outside)
+    if outside.any():
+        yield point(by_roots, outside & (roots == 0))
+    general = of_kind(certificate, "general") & ~enumerated
+    if general.any():
+        yield point(by_roots | general[clique_of], outside)
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    return np.divide(top, bottom, out=np.zeros(len(top)), where=bottom > 0)
+
+
+def _anchor_rows(cliques: Cliques, X: BlockMatrix, factored: Bools) -> Floats:
+    """By slot, the anchor's row of the completed X, or a factor of it in the `factored` cliques."""
+    tree, vertex = aggregated_tree(cliques), cliques.vertex
+    anchor = np.maximum(tree.anchor, 0)[segment_ids(tree.start)]
+    ratios = _ratio(
+        X.at(vertex[anchor], vertex[tree.members]), X.at(vertex[anchor], vertex[anchor])
+    )
+    ratios[tree.anchor[segment_ids(tree.start)] < 0] = 0.0
+    in_factored = factored[cliques.clique_of[tree.members[tree.start[:-1]]]]
+    for block in np.flatnonzero(in_factored & (tree.anchor >= 0)):
+        vertices = vertex[tree.clique(block)]
+        factor = factor_small(X.at(*np.ix_(vertices, vertices)))
+        if factor[0].any():
+            column = factor[:, np.argmax(factor[0])]
+            ratios[tree.start[block] : tree.start[block + 1]] = column[1:] / column[0]
+
+    # The blocks form a tree of their own, with a place in front of each for its anchor.
+    start = tree.start + np.arange(len(tree) + 1)
+    place = np.full(cliques.form.order + 1, start[-1])
+    place[tree.members] = np.arange(1, len(tree.members) + 1) + segment_ids(tree.start)
+    values = descend(start, as_indices(place[tree.anchor]), np.insert(ratios, tree.start[:-1], 1.0))
+    return np.maximum(np.append(values, 1.0)[place[:-1]], 0.0)
