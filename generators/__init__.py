@@ -1,0 +1,18 @@
+"""Instances on a tree of cliques, with answers that owe nothing to any solver."""
+
+from blockclique.generators.certificate import CertificateCheck, check_certificate
+from blockclique.generators.dials import DIALS
+from blockclique.generators.families import FAMILIES
+from blockclique.generators.interface import clique_parents, generate, prune
+from blockclique.generators.shapes import SHAPES
+
+__all__ = [
+    "DIALS",
+    "FAMILIES",
+    "SHAPES",
+    "CertificateCheck",
+    "check_certificate",
+    "clique_parents",
+    "generate",
+    "prune",
+]

@@ -1,0 +1,120 @@
+"""Cliques of one kind and order, built together. Arrays have a row for each clique."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from blockclique.arrays import Floats, Ints
+from blockclique.generators.draft import Draft
+from blockclique.generators.draws import Draws
+from blockclique.generators.layout import Kind, Layout
+
+
+def beside(anchor: Any, members: Any) -> Any:
+    """A column for the anchor, followed by the members' columns."""
+    return np.hstack([np.broadcast_to(anchor, (len(members), 1)), members])
+
+
+def total(array: Any) -> Any:
+    return array.sum(axis=1, keepdims=True)
+
+
+class Batch:
+    """Column 0 of `vertex` and `y` is the anchor. Masks such as `live` cover the members only."""
+
+    def __init__(
+        self, draft: Draft, layout: Layout, numbers: Ints, seed: int, dials: Mapping[str, int]
+    ) -> None:
+        self.draft, self.layout, self.numbers, self.dials = draft, layout, numbers, dials
+        self.draws = Draws(seed, numbers)
+        self.kind = Kind(layout.kind[numbers[0]])
+        first, anchor, parent = (
+            layout.start[numbers],
+            layout.anchor[numbers],
+            layout.parent[numbers],
+        )
+        position = np.arange(layout.start[numbers[0] + 1] - first[0])
+        members = first[:, None] + position
+        if self.kind == Kind.OVERLAP:
+            members = np.column_stack([members, layout.anchor[parent]])
+            position = np.arange(len(position) + 1)
+        self.m = len(position)
+        self.vertex = beside(anchor[:, None], members).astype(np.int32)
+        self.anchor, self.members = self.vertex[:, :1], self.vertex[:, 1:]
+        self.top = (parent < 0)[:, None]
+        self.lead = position == layout.lead[numbers, None]
+        self.spare = position == layout.spare[numbers, None]
+        self.carrier = layout.carrier[members]
+
+        self.y = layout.shape[self.vertex]
+        self.y_anchor, self.y_members = self.y[:, :1], self.y[:, 1:]
+        # A dead branch is built as if its anchor were 1: its data is homogeneous.
+        self.gate = self.y_anchor == 0
+        self.y_anchor += self.gate
+        if "steep" in dials:
+            rise = layout.growth[numbers] - np.where(parent < 0, 0, layout.growth[parent])
+            self.y_members[:] = np.ldexp(self.y_members, rise[:, None])
+        self.live = self.y_members > 0
+
+    def between(self, label: str, low: int, high: int, width: int | None = None) -> Floats:
+        """Whole numbers, by default one for each member."""
+        return self.draws.between(label, low, high, self.m if width is None else width)
+
+    def plant(self, y: Any) -> None:
+        """Replace the members' values. The port's must stay 1."""
+        self.y_members[:] = y
+        self.layout.shape[self.members] = self.y_members
+        self.live = self.y_members > 0
+
+    def chosen(self, dial: str) -> Any:
+        """The cliques on which a dial acts: all at level 4, half as many at each level below."""
+        level = self.dials.get(dial, 0)
+        if not level:
+            return np.zeros_like(self.top)
+        return self.draws.chance(dial, 2.0 ** (level - 4), 1) | self.top
+
+    def through_point(self, coefficients: Floats, power: int = 1) -> Floats:
+        """Extend the members' coefficients of `x**power` to a form that vanishes at y."""
+        y_anchor, y = self.y_anchor, self.y_members
+        if power == 2:
+            y_anchor, y = y_anchor * y_anchor, y * y
+        return beside(-total(coefficients * y), coefficients * y_anchor)
+
+    def rows(self, equality: bool, weight: Any = 0.0, where: Any = True) -> Ints:
+        """Open rows `= 0` or `<= 0`, of which the objective gets `weight` times each."""
+        return self.draft.add("row", self.numbers[:, None], equality, weight, where=where)
+
+    def linear_row(self, row: Floats, multiplier: Any = None, where: Any = True) -> Ints:
+        """`row'x = 0`. The objective gets its product with the form `multiplier`."""
+        number = self.rows(True, where=where)
+        self.draft.add("linear", number, self.vertex, row, where=where)
+        if multiplier is not None:
+            self.draft.add("multiplier", number, self.vertex, multiplier, where=where)
+        return number
+
+    def diagonal_row(
+        self, row: Floats, equality: bool, weight: Any = 0.0, where: Any = True
+    ) -> Ints:
+        number = self.rows(equality, weight, where)
+        self.draft.add("quadratic", number, self.vertex, self.vertex, row, where=where)
+        return number
+
+    def square(self, root: Floats) -> None:
+        number = self.draft.add("square", np.ones(self.top.shape))
+        self.draft.add("root", number, self.vertex, root)
+
+    def ratio_squares(self, first: Any, second: Any, weight: Floats) -> None:
+        """`weight * (y[q] x[p] - y[p] x[q])**2` for the columns p and q of two index arrays."""
+        used = weight > 0
+        number = self.draft.add("square", weight, where=used)
+        first, second = np.broadcast_arrays(first, second)
+        self.draft.add("root", number, self.vertex[:, first], self.y[:, second], where=used)
+        self.draft.add("root", number, self.vertex[:, second], -self.y[:, first], where=used)
+
+    def anchor_squares(self, weight: Floats) -> None:
+        self.ratio_squares(0, np.arange(1, self.m + 1), weight)
+
+    def pick(self, mask: Any, values: Any) -> Any:
+        """The value at the one member that the mask marks."""
+        return np.take_along_axis(values, mask.argmax(axis=1)[:, None], axis=1)

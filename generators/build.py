@@ -1,0 +1,95 @@
+"""Build the cliques of a plan, a cache-sized batch at a time."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from blockclique.arrays import Ints
+from blockclique.errors import InputError
+from blockclique.generators import gaps, planted
+from blockclique.generators.assemble import assemble
+from blockclique.generators.batch import Batch
+from blockclique.generators.binary import binary
+from blockclique.generators.certificate import check_certificate
+from blockclique.generators.dials import add_ending
+from blockclique.generators.draft import Draft
+from blockclique.generators.layout import Kind, Layout, Plan, lay_out
+from blockclique.generators.unplanted import carrier_spread, unplanted
+from blockclique.instance import Instance
+
+BATCH_ENTRIES = 2**17
+# These dials put terms of very different sizes into one coefficient.
+_MAY_ROUND = {"near-ties", "weak-complementarity", "steep", "dependent-rows"}
+
+_PLANTED: dict[Kind, Callable[[Batch], None]] = {
+    Kind.LINEAR: planted.linear,
+    Kind.COMPLEMENTARITY: planted.linear,
+    Kind.OVERLAP: planted.linear,
+    Kind.CONVEX: planted.convex,
+    Kind.LP: planted.lp,
+    Kind.SIGN: planted.sign,
+    Kind.ODD_CYCLE: gaps.cycle,
+    Kind.HORN: gaps.cycle,
+    Kind.NONCONVEX_INEQUALITY: gaps.nonconvex_inequality,
+    Kind.CONVEXITY_LOST: gaps.convexity_lost,
+}
+
+
+def build(plan: Plan, names: list[str] | None, parameters: dict[str, Any]) -> Instance:
+    seed, plant, dials = parameters["seed"], parameters["plant"], parameters["dials"]
+    layout = lay_out(plan, seed, plant, dials)
+    kept = np.zeros(len(plan.parent), dtype=bool)
+    kept[parameters.get("keep", slice(None))] = True
+    draft = Draft(int(layout.start[-1]))
+    builder = _builder(plan, parameters)
+    for numbers in _batches(plan, np.flatnonzero(kept)):
+        builder(Batch(draft, layout, numbers, seed, dials))
+
+    x = layout.point()
+    if dials:
+        anchor = _last_living_vertex(layout, kept)
+        add_ending(draft, dials, anchor, x[anchor])
+    if names:
+        names = names + _fresh_names(names, len(draft.extra_point))
+    kept_vertices = np.append(True, np.repeat(kept, plan.size))
+    del layout
+    instance = assemble(draft, x, kept_vertices, names, parameters)
+    if _MAY_ROUND & dials.keys() and not check_certificate(instance):
+        raise InputError(
+            f"dials: {', '.join(sorted(_MAY_ROUND & dials.keys()))} at these levels and this size "
+            "would need more than the 53 bits of a float; lower a level"
+        )
+    return instance
+
+
+def _builder(plan: Plan, parameters: dict[str, Any]) -> Callable[[Batch], None]:
+    if parameters["family"] == "binary":
+        return partial(binary, plan=plan, order=parameters["order"], plant=parameters["plant"])
+    if parameters["plant"]:
+        return lambda batch: _PLANTED[batch.kind](batch)
+    has_convex = bool((plan.kind == Kind.CONVEX).any())
+    return partial(unplanted, spread=carrier_spread(plan.parent), nonnegative=has_convex)
+
+
+def _batches(plan: Plan, numbers: Ints) -> Iterator[Ints]:
+    """Runs of cliques of one kind and size."""
+    groups = (plan.size * len(Kind) + plan.kind)[numbers]
+    for group in np.flatnonzero(np.bincount(groups)):
+        alike = numbers[groups == group]
+        step = max(1, BATCH_ENTRIES // (group // len(Kind) + 1) ** 2)
+        for first in range(0, len(alike), step):
+            yield alike[first : first + step]
+
+
+def _last_living_vertex(layout: Layout, kept: Any) -> int:
+    living = np.flatnonzero(kept[: layout.alive])
+    return int(layout.start[living[-1]] + layout.lead[living[-1]]) if len(living) else 0
+
+
+def _fresh_names(names: list[str], count: int) -> list[str]:
+    stem = "extra"
+    while count and any(name.startswith(stem) for name in names):
+        stem += "_"
+    return [f"{stem}{k + 1}" for k in range(count)]

@@ -1,0 +1,172 @@
+"""`generate`, and the two functions that a shrinker needs."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from blockclique.errors import InputError
+from blockclique.generators.arguments import one_of, whole_number
+from blockclique.generators.build import build
+from blockclique.generators.dials import DIALS, RESTATING_DIALS
+from blockclique.generators.families import FAMILIES, class_kinds, normal_options, plan_tree
+from blockclique.generators.layout import Plan
+from blockclique.generators.shapes import SHAPES, number_blocks, rooted_blocks, shape_parents
+from blockclique.instance import Instance
+
+VERSION = 1
+MAX_ENTRIES = 200_000_000
+"""The limit on the sum of the cliques' squared orders. Near it, generation takes about 16 GB."""
+
+
+def generate(
+    family: str,
+    *,
+    cliques: int | None = None,
+    order: int | None = None,
+    shape: Any = "random",
+    seed: int = 0,
+    plant: bool = True,
+    dials: Mapping[str, int] | None = None,
+    keep: Iterable[int] | None = None,
+    version: int | None = None,
+    **options: Any,
+) -> Instance:
+    """An instance of one of `FAMILIES`, in time linear in its size.
+
+    `order` counts a clique's anchor. `shape` is one of `SHAPES`, or a networkx block graph, which
+    also sets `cliques` and `order`. With `plant`, the optimum, a point and a certificate are known;
+    without it the objective is random. `dials` maps names in `DIALS` to levels. `keep` builds only
+    the cliques with these numbers (see `prune`). `options` are the family's own.
+
+    The arguments and `version` name one instance for good, on every platform.
+    `generate(**instance.parameters)` makes it again. Bad arguments raise InputError.
+    """
+    known = FAMILIES[one_of("family", family, FAMILIES)]
+    options = {name: value for name, value in options.items() if value is not None}
+    for name in options:
+        one_of(f"an option of {family}", name, known.options)
+    if not isinstance(plant, bool | np.bool_):
+        raise InputError(f"plant is {plant!r}; expected True or False")
+    if not plant and not known.unplanted:
+        raise InputError(f"{family} has no unplanted form")
+    parameters: dict[str, Any] = {
+        "family": family,
+        "version": whole_number("version", VERSION if version is None else version, 1, VERSION),
+        **_tree_parameters(family, cliques, order, shape, options),
+        "seed": whole_number("seed", seed, 0, 2**64 - 1),
+        "plant": bool(plant),
+    }
+    parameters["dials"] = _dial_levels(dials, parameters)
+    if keep is not None:
+        parameters["keep"] = _kept_numbers(keep, parameters["cliques"])
+    if family == "graft":
+        from blockclique.generators.graft import graft
+
+        return graft(parameters, MAX_ENTRIES, **options)
+    parameters |= normal_options(options)
+    largest = max(parameters["order"] or 0, parameters.get("small_order", 0))
+    if parameters["cliques"] * largest**2 > MAX_ENTRIES:
+        raise InputError(
+            f"{parameters['cliques']:,} cliques of order {largest:,} are past the limit of "
+            f"{MAX_ENTRIES:,} matrix entries"
+        )
+    return build(*_plan(parameters), parameters)
+
+
+def prune(instance: Instance, keep: Iterable[int]) -> Instance:
+    """A generated instance with only these cliques, and with its answer and certificate.
+
+    Any cliques may be kept. They keep their numbers, their variables' names, their constraints
+    and their updated objectives. One whose parent goes is anchored at the constant instead.
+    """
+    present = clique_parents(instance)
+    numbers = _kept_numbers(keep, instance.parameters["cliques"])
+    if missing := [number for number in numbers if number not in present]:
+        raise InputError(f"keep: clique {missing[0]} has already been pruned")
+    return generate(**(instance.parameters | {"keep": numbers}))
+
+
+def clique_parents(instance: Instance) -> dict[int, int]:
+    """The numbers of a generated instance's cliques, each with its parent's, or -1 at the top."""
+    parameters = instance.parameters
+    if not {"family", "version", "cliques", "shape", "seed"} <= parameters.keys():
+        raise InputError("the instance does not come from `generate`, so it has no clique numbers")
+    if parameters["family"] == "graft":
+        parent = shape_parents(parameters["shape"], parameters["cliques"], parameters["seed"])
+    else:
+        parent = _plan(parameters)[0].parent
+    kept = dict.fromkeys(parameters.get("keep", range(len(parent))))
+    return {number: int(parent[number]) if parent[number] in kept else -1 for number in kept}
+
+
+def _plan(parameters: Mapping[str, Any]) -> tuple[Plan, list[str] | None]:
+    if isinstance(parameters["shape"], str):
+        return plan_tree(parameters), None
+    parent, size, anchor, names = number_blocks(parameters["shape"])
+    return Plan(parent, class_kinds(parameters), size, anchor=anchor), names
+
+
+def _tree_parameters(
+    family: str, cliques: Any, order: Any, shape: Any, options: dict[str, Any]
+) -> dict[str, Any]:
+    known = FAMILIES[family]
+    if isinstance(shape, str) or not known.takes_graph:
+        one_of(f"the shape of {family}", shape, SHAPES)
+        if "root" in options:
+            raise InputError("root applies only when the shape is a graph")
+        cliques = known.default_cliques if cliques is None else cliques
+        cliques = whole_number("cliques", cliques, known.min_cliques, MAX_ENTRIES)
+        if known.default_order is not None:
+            order = known.default_order if order is None else order
+            order = whole_number(f"the order of {family}", order, known.min_order)
+        elif order is not None:
+            raise InputError(f"{family} takes its orders from its blocks; leave order out")
+        return {"cliques": cliques, "order": order, "shape": shape}
+    if not isinstance(shape, list):
+        shape = rooted_blocks(shape, options.pop("root", None))
+    count = len(number_blocks(shape)[0])
+    if (
+        order is not None
+        or cliques not in (None, count)
+        or options.keys() & {"small_order", "root"}
+    ):
+        raise InputError(f"the graph sets the orders and has {count} cliques; leave those out")
+    return {"cliques": count, "order": None, "shape": [list(map(str, block)) for block in shape]}
+
+
+def _dial_levels(dials: Any, parameters: Mapping[str, Any]) -> dict[str, int]:
+    if not isinstance(dials, Mapping | None):
+        raise InputError(f"dials is {dials!r}; expected a mapping from name to level")
+    given = {
+        one_of("the dial", name, DIALS): whole_number(
+            f"dial {name}", level, 0, DIALS[name].levels[-1]
+        )
+        for name, level in (dials or {}).items()
+    }
+    levels = {name: given[name] for name in DIALS if given.get(name)}
+    family, shape = parameters["family"], parameters["shape"]
+    for name in levels:
+        if name not in FAMILIES[family].dials:
+            raise InputError(f"the dial {name} does not apply to {family}")
+        if name in RESTATING_DIALS:
+            continue
+        if not parameters["plant"]:
+            raise InputError(f"the dial {name} needs a planted instance")
+        if not isinstance(shape, str) and name in ("deep", "dead-branches"):
+            raise InputError(f"the dial {name} changes the tree, so it cannot take a graph")
+        if (parameters["order"] or min(map(len, shape))) < 3:
+            raise InputError(f"the dial {name} needs cliques of order 3 or more")
+    endings = [name for name in levels if DIALS[name].changes_answer]
+    if len(endings) > 1:
+        raise InputError(f"the dials {endings[0]} and {endings[1]} exclude each other")
+    return levels
+
+
+def _kept_numbers(keep: Any, count: int) -> list[int]:
+    if not isinstance(keep, Iterable):
+        raise InputError(f"keep is {keep!r}; expected clique numbers")
+    numbers = sorted({whole_number("a clique in keep", number, 0, count - 1) for number in keep})
+    if not numbers:
+        raise InputError("keep is empty; at least one clique must stay")
+    return numbers

@@ -1,0 +1,138 @@
+"""The classes of planted cliques.
+
+Each gives constraints that the planted point y satisfies, and terms that vanish at y and are
+nonnegative on the clique's DNN feasible set. The objective is the sum of those terms. All data is
+homogeneous in the anchor, and is a short binary fraction, so that the sums are exact.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from blockclique.arrays import Floats
+from blockclique.generators.batch import Batch, beside, total
+from blockclique.generators.degeneracy import dual_strength, firmness, main_equality
+from blockclique.generators.layout import Kind
+
+
+def linear(batch: Batch) -> None:
+    """A simplex row, a convex bowl around y, and large products that bend the bowl down."""
+    firm = firmness(batch)
+    row = batch.through_point(batch.between("row", 1, 4))
+    multiplier = beside(_anchor_multiplier(batch), batch.between("multiplier", -2, 2))
+    main_equality(batch, row, multiplier)
+    bowl(batch, firm)
+    paired = np.zeros_like(batch.live)
+    if batch.kind == Kind.COMPLEMENTARITY:
+        has_pair = (batch.spare & ~batch.live).any(axis=1, keepdims=True)
+        paired = (batch.lead | batch.spare) & has_pair
+        # A negative multiplier makes the pair matter: without it the optimum would be lower.
+        weight = batch.between("pair", 12, 32, 1) * batch.pick(batch.spare, firm)
+        weight *= np.where(batch.draws.chance("pair sign", 0.5 * (batch.m > 2), 1), -1, 1)
+        ends = (batch.pick(mask, batch.members) for mask in (batch.lead, batch.spare))
+        batch.draft.add("pair", *ends, weight * _product_scale(batch), where=has_pair)
+    products(batch, firm, paired)
+
+
+def convex(batch: Batch) -> None:
+    """A strictly convex objective, an ellipsoid whose boundary holds y, and a simplex row."""
+    firm = firmness(batch)
+    coefficients = batch.between("row", 1, 4)
+    if batch.m > 1:
+        multiplier = beside(_anchor_multiplier(batch), np.zeros_like(coefficients))
+        main_equality(batch, batch.through_point(coefficients), multiplier)
+
+    # With t = y_anchor * x - y * x_anchor, the ellipsoid is axes't^2 + x_anchor * normal't <= 0.
+    axes = batch.between("axes", 1, 2)
+    normal = batch.draws.signed("normal", 4, batch.m)
+    # These two signs leave room inside the ellipsoid, from the lead towards its neighbour.
+    normal = np.where(np.roll(batch.lead, -1, axis=1), -np.abs(normal), normal)
+    normal = np.where(batch.lead, np.abs(normal), normal)
+    normal = np.where(batch.chosen("no-interior"), coefficients, normal)
+    weight = batch.between("weight", 1, 2, 1) * dual_strength(batch) * firm.min(1, keepdims=True)
+    y_anchor, y = batch.y_anchor, batch.y_members
+    diagonal = beside(total((axes * y - normal) * y), axes * y_anchor * y_anchor)
+    number = batch.diagonal_row(diagonal, False, -weight)
+    cross = (normal - 2 * axes * y) * y_anchor
+    batch.draft.add("quadratic", number, batch.anchor, batch.members, cross)
+
+    bowl(batch, firm, extra=weight * axes)
+    pressure = batch.between("bound", 1, 4) * ~batch.live * firm * dual_strength(batch)
+    batch.draft.add("monomial", batch.anchor, batch.members, pressure)
+
+
+def lp(batch: Batch) -> None:
+    """An LP in the squares, with one equality and with a vertex at y."""
+    firm = firmness(batch, leaves_only=True)
+    firm = firm * np.where(batch.carrier.any(axis=1, keepdims=True), 1.0, dual_strength(batch))
+    row = batch.through_point(batch.between("row", 1, 4), power=2)
+    main_equality(batch, row, _equality_weight(batch, 4), diagonal=True)
+
+    # Each other positive member is capped by a mix of the anchor and the lead.
+    capped = batch.live & ~batch.lead
+    own, shared = batch.between("cap", 2, 4), batch.between("cap share", 1, 2)
+    y_anchor, y = batch.y_anchor, batch.y_members
+    y_lead, lead = batch.pick(batch.lead, y), batch.pick(batch.lead, batch.members)
+    number = batch.rows(False, -batch.between("weight", 1, 4) * firm, where=capped)
+    for vertex, value in (
+        (batch.members, own * y_anchor * y_anchor),
+        (lead, -shared * y_anchor * y_anchor),
+        (batch.anchor, shared * y_lead * y_lead - own * y * y),
+    ):
+        batch.draft.add("quadratic", number, vertex, vertex, value, where=capped)
+    pressure = batch.between("bound", 1, 8) * ~batch.live * firm
+    batch.draft.add("monomial", batch.members, batch.members, pressure)
+
+
+def sign(batch: Batch) -> None:
+    """A weighted Laplacian on a wheel, made indefinite by a sphere and an indefinite inequality."""
+    firm = firmness(batch, leaves_only=True)
+    row = batch.through_point(batch.between("row", 1, 4), power=2)
+    main_equality(batch, row, -8 - np.abs(_equality_weight(batch, 8)), diagonal=True)
+    batch.anchor_squares(batch.between("bowl", 1, 2) * firm)
+
+    weight = batch.between("weight", 1, 2, 1) * dual_strength(batch) * firm.min(1, keepdims=True)
+    first, second = np.arange(1, batch.m), np.arange(2, batch.m + 1)
+    links = batch.between("link", 2, 4, batch.m - 1) * firm.min(1, keepdims=True)
+    batch.ratio_squares(first, second, links)
+    # As weight <= 2 <= link, the objective's products stay nonpositive.
+    ends = batch.y[:, first] * batch.y[:, second]
+    cross = -ends * batch.y_anchor**2 / 4
+    diagonal = np.where(batch.lead, -1.0, 1.0) * batch.between("axes", 1, 4)
+    diagonal = batch.through_point(diagonal, power=2)
+    diagonal[:, :1] += total(ends * ends) / 4
+    number = batch.diagonal_row(diagonal, False, -weight)
+    batch.draft.add("quadratic", number, batch.vertex[:, first], batch.vertex[:, second], cross)
+
+
+def bowl(batch: Batch, firm: Floats, extra: Any = 0.0) -> None:
+    """The PSD term: diagonal plus rank one in the deviations from y, so y is its only zero."""
+    batch.anchor_squares(batch.between("bowl", 1, 2) * firm + extra)
+    batch.square(batch.through_point(batch.between("tilt", -1, 1) * (firm == 1)))
+
+
+def products(batch: Batch, firm: Floats, paired: Any) -> None:
+    """The nonnegative term, on each product that is zero at y and not a complementary pair."""
+    strength = dual_strength(batch)
+    i, j = np.triu_indices(batch.m, 1)
+    used = ~(batch.live[:, i] & batch.live[:, j]) & ~(paired[:, i] & paired[:, j])
+    value = batch.between("product", 12, 32, len(i)) * (_product_scale(batch) * strength)
+    value *= np.minimum(firm[:, i], firm[:, j])
+    batch.draft.add("monomial", batch.members[:, i], batch.members[:, j], value, where=used)
+    pressure = batch.between("bound", 1, 2) * ~batch.live * firm * strength
+    batch.draft.add("monomial", batch.anchor, batch.members, pressure)
+
+
+def _product_scale(batch: Batch) -> Floats:
+    return np.maximum(batch.y_anchor * batch.y_anchor, 1.0)
+
+
+def _anchor_multiplier(batch: Batch) -> Floats:
+    """Negative at the top, which keeps the optimum away from 0, and below a concave clique."""
+    parent_kind = batch.layout.kind[batch.layout.parent[batch.numbers], None]
+    free = batch.draws.signed("anchor multiplier", 2, 1)
+    return np.where(batch.top | (parent_kind == Kind.CONVEXITY_LOST), free - 8, free)
+
+
+def _equality_weight(batch: Batch, high: int) -> Floats:
+    return batch.draws.signed("equality weight", high, 1) - 16 * batch.top
