@@ -9,7 +9,17 @@ from typing import Annotated, Any
 import typer
 
 import blockclique
-from blockclique.cli import convert, solve
+from blockclique.cli import (
+    catalogue,
+    compare,
+    convert,
+    generate,
+    inspect,
+    report,
+    run,
+    solve,
+    stress,
+)
 from blockclique.cli.output import tell
 from blockclique.errors import InputError
 
@@ -63,8 +73,18 @@ def _application() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     application.callback()(_overview)
-    for command in (solve.solve, convert.convert):
+    for command in (
+        generate.generate,
+        inspect.inspect,
+        solve.solve,
+        compare.compare,
+        convert.convert,
+        run.run,
+        report.report,
+        stress.stress,
+    ):
         application.command()(command)
+    application.command("list")(catalogue.list_names)
     return application
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from blockclique.analysis.campaign.jsonl import VERSION, read_rows, to_frame
+from blockclique.errors import InputError
 
 RESULTS = "results.jsonl"
 VERDICTS = ("correct", "inaccurate", "wrong", "failed", "unverified")
@@ -46,6 +47,8 @@ class Row:
     solver: str = ""
     formulation: str = ""
     """Empty for a method that solves no relaxation."""
+    plugin: dict[str, Any] = field(default_factory=dict)
+    """A plug-in's command or function, and its format."""
     chordal: bool = False
     solver_options: dict[str, Any] = field(default_factory=dict)
     tolerance: float | None = None
@@ -108,3 +111,27 @@ def load_results(path: str | os.PathLike[str]) -> Any:
     file = Path(path) / RESULTS if Path(path).is_dir() else Path(path)
     latest = {row.job: row for row in read_rows(file, Row)}
     return to_frame(list(latest.values()), Row, {"timings": PHASES, "residuals": RESIDUALS})
+
+
+def export_results(frame: Any, path: str | os.PathLike[str]) -> None:
+    """Write rows as CSV or Parquet, by the extension."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".csv", ".parquet"):
+        raise InputError(f"{path}: expected the extension .csv or .parquet")
+    from blockclique.formats.atomic import atomic_write
+
+    with atomic_write(path) as stream:
+        if suffix == ".parquet":
+            frame.to_parquet(stream, index=False)
+        else:
+            stream.write(as_csv(frame))
+
+
+def as_csv(frame: Any) -> bytes:
+    return frame.map(_inert).to_csv(index=False).encode(errors="backslashreplace")
+
+
+def _inert(cell: Any) -> Any:
+    """A spreadsheet would run such text as a formula."""
+    is_formula = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{cell}" if is_formula else cell

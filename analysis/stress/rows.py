@@ -9,7 +9,8 @@ from blockclique.analysis.campaign.jsonl import VERSION, read_rows, to_frame
 
 TRIALS = "stress.jsonl"
 WRONG = ("wrong value", "wrong status", "infeasible point")
-OUTCOMES = (*WRONG, "crash", "hang", "honest failure", "correct")
+FAULTS = (*WRONG, "crash", "hang")
+OUTCOMES = (*FAULTS, "honest failure", "correct")
 """From the worst to the best."""
 BASELINE = "baseline"
 """The name in the `dial` column when every dial is off."""

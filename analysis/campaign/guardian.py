@@ -1,0 +1,97 @@
+"""The program behind a `Worker`. It forks: the child serves calls, and the parent guards it.
+
+The guardian runs no solver, so no hang can keep it from acting. When the child ends, or the
+lifeline closes (which the kernel does if our owner is killed), it ends every descendant.
+"""
+
+import ctypes
+import os
+import shutil
+import sys
+import threading
+import time
+import traceback
+from contextlib import suppress
+from multiprocessing.connection import Connection
+
+import psutil
+
+from blockclique.errors import InputError
+
+PR_SET_CHILD_SUBREAPER = 36
+_owner: Connection | None = None
+
+
+def ask_for_time() -> None:
+    """Tell the owner that this call compiles code, which is not to count against its limit."""
+    if _owner is not None:
+        _owner.send(("compiling", None))
+
+
+def adopt_orphans() -> None:
+    """Keep even a daemonised grandchild among our descendants, where Linux allows it."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+
+
+def end_descendants() -> None:
+    for _ in range(200):  # One may fork while the others die.
+        living = False
+        for process in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                if process.status() != psutil.STATUS_ZOMBIE:
+                    process.kill()
+                    living = True
+        if not living:
+            return
+        time.sleep(0.005)
+
+
+def reap() -> None:
+    with suppress(ChildProcessError):
+        while os.waitpid(-1, os.WNOHANG)[0]:
+            pass
+
+
+def serve(connection: Connection, idle_limit: float | None) -> None:
+    global _owner
+    _owner = connection
+    while connection.poll(idle_limit):
+        try:
+            function, arguments = connection.recv()
+        except (EOFError, ConnectionError):
+            return
+        try:
+            reply = ("done", function(*arguments))
+        except InputError as error:
+            reply = ("refused", str(error))
+        except MemoryError:
+            reply = ("memory_limit", "an allocation failed")
+        except BaseException as error:  # A Rust panic is no Exception.
+            reply = ("crashed", traceback.format_exception_only(error)[-1].strip()[:500])
+        connection.send(reply)
+
+
+def guard(child: int, lifeline: int, scratch: str) -> None:
+    def await_owner() -> None:
+        os.read(lifeline, 1)
+        end_descendants()
+
+    threading.Thread(target=await_owner, daemon=True).start()
+    code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    end_descendants()
+    reap()
+    shutil.rmtree(scratch, ignore_errors=True)
+    os._exit(code if code >= 0 else 128 - code)
+
+
+def main() -> None:
+    channel, lifeline, idle_limit = map(int, sys.argv[1:4])
+    adopt_orphans()
+    if child := os.fork():
+        os.close(channel)
+        guard(child, lifeline, sys.argv[4])
+    os.close(lifeline)
+    os.set_inheritable(channel, False)
+    adopt_orphans()
+    serve(Connection(channel), idle_limit or None)

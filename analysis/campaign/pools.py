@@ -1,0 +1,128 @@
+"""Where jobs run: in workers on this machine, or in workers that Dask's workers start."""
+
+import queue
+import secrets
+import threading
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any
+
+from blockclique.analysis.campaign import machine
+from blockclique.analysis.campaign.execute import blank_row, run_job
+from blockclique.analysis.campaign.jobs import Job
+from blockclique.analysis.campaign.rows import Row
+from blockclique.analysis.campaign.worker import Worker
+from blockclique.errors import InputError
+
+IDLE_SECONDS = 60
+"""How long a worker on a cluster outlives a client that was killed."""
+CONNECT_SECONDS = 10
+
+
+class LocalPool:
+    def __init__(self, workers: int) -> None:
+        self._workers = [Worker() for _ in range(workers)]
+        self._idle: queue.LifoQueue[Worker] = queue.LifoQueue()
+        for worker in self._workers:
+            self._idle.put(worker)
+        self._threads = ThreadPoolExecutor(workers)
+
+    def capacity(self) -> int:
+        return len(self._workers)
+
+    def submit(self, job: Job, skip: str) -> Future[Row]:
+        return self._threads.submit(self._run, job, skip)
+
+    def result(self, future: Future[Row], job: Job) -> Row:
+        return future.result()
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.cancelled.set()
+        self._threads.shutdown(cancel_futures=True)
+        for worker in self._workers:
+            worker.stop()
+
+    def _run(self, job: Job, skip: str) -> Row:
+        worker = self._idle.get()
+        try:
+            return run_job(worker, job, machine.default_memory_limit(len(self._workers)), skip)
+        finally:
+            self._idle.put(worker)
+
+
+class DaskPool:
+    """Each thread of a Dask worker keeps a `Worker`, so the limits are those of a local run.
+
+    Dask gives the jobs of a lost worker to another. Rows are written by the client alone.
+    """
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError("--scheduler needs Dask: pip install 'distributed>=2025.1'") from None
+        try:
+            self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        self._address = address
+        self._token = secrets.token_hex(8)
+        self._executor = self._client.get_executor(pure=False)
+
+    def capacity(self) -> int:
+        """Ample: Dask does the queueing, and an adaptive cluster grows with the queue."""
+        return 2000
+
+    def submit(self, job: Job, skip: str) -> Future[Row]:
+        return self._executor.submit(_run_on_cluster, self._token, job, skip)
+
+    def result(self, future: Future[Row], job: Job) -> Row:
+        from distributed import KilledWorker
+
+        try:
+            return future.result()
+        except InputError:
+            raise
+        except KilledWorker:
+            row = blank_row(job, job.key)
+            row.message = "every Dask worker that took this job died"
+            return row
+        except Exception as error:
+            raise InputError(
+                f"the cluster at {self._address} failed ({type(error).__name__}: {error}). "
+                "The finished rows are safe; the same command resumes"
+            ) from None
+
+    def close(self) -> None:
+        # The scheduler may be gone. The workers then end after IDLE_SECONDS.
+        with suppress(Exception):
+            if self._client.status == "running":
+                self._executor.shutdown(wait=False)
+                self._client.run(
+                    _end_on_cluster, self._token, on_error="ignore", callback_timeout=10
+                )
+        with suppress(Exception):
+            self._client.close(timeout=CONNECT_SECONDS)
+
+
+_on_cluster: dict[tuple[str, int], tuple[Worker, Any]] = {}
+
+
+def _run_on_cluster(token: str, job: Job, skip: str) -> Row:
+    from distributed import get_worker
+
+    fresh = (Worker(idle_limit=IDLE_SECONDS), threading.Lock())
+    worker, in_use = _on_cluster.setdefault((token, threading.get_ident()), fresh)
+    host = get_worker()
+    share = (host.memory_manager.memory_limit or 0) // host.state.nthreads
+    with in_use:
+        return run_job(worker, job, share or machine.default_memory_limit(1), skip)
+
+
+def _end_on_cluster(token: str) -> None:
+    for key in [key for key in list(_on_cluster) if key[0] == token]:
+        worker, in_use = _on_cluster.pop(key)
+        worker.cancelled.set()
+        with in_use:
+            worker.stop()

@@ -1,0 +1,37 @@
+"""A built-in solver's own claim, with none of the checks and rescaling of `solve`."""
+
+import time
+
+from blockclique.analysis.campaign.answers import Answer
+from blockclique.analysis.campaign.jobs import Setting
+from blockclique.problem import Problem
+from blockclique.solvers.backends import get_backend
+from blockclique.solvers.conic import Request
+
+MARGIN = 1e-3
+"""Solvers bound residuals, not the error in the value, so they are asked for this share of it."""
+
+
+def raw_answer(problem: Problem, setting: Setting) -> Answer:
+    tolerance, options = setting.tolerance * MARGIN, setting.solver_options or None
+    request = Request(tolerance, setting.time_limit, options, setting.threads)
+    began = time.perf_counter()
+    if setting.is_relaxation:
+        from blockclique.solvers.relaxation import relax
+
+        relaxation = relax(problem, setting.method, setting.formulation)
+        conic = get_backend(setting.solver).solve(relaxation.model, request)
+        answer = Answer(status=str(conic.claim), solver_status=conic.word)
+        if conic.x is not None:
+            value = float(relaxation.model.c @ conic.x)
+            answer.value = relaxation.factor * value + relaxation.offset
+    else:
+        from blockclique.solvers.scip import run_scip
+
+        scip = run_scip(problem, request)
+        answer = Answer(status=str(scip.claim), solver_status=scip.word, value=scip.value)
+        if answer.status == "optimal" and scip.x is not None:
+            answer.x, answer.attained = scip.x, True
+    answer.seconds = time.perf_counter() - began
+    answer.solver_claim, answer.solver_used = answer.status, setting.solver
+    return answer

@@ -1,0 +1,202 @@
+"""A warm process that runs calls under a hard time limit and a memory cap."""
+
+import math
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection, wait
+from typing import Any
+
+import psutil
+
+from blockclique.errors import InputError
+
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "RAYON_NUM_THREADS",
+)
+POLL_SECONDS = 0.05
+COMPILE_SECONDS = 120
+KILLED = "killed at the hard time limit"
+LAUNCH = "from blockclique.analysis.campaign.guardian import main; main()"
+
+
+class Stopped(Exception):
+    """A call gave no reply. The status is time_limit, memory_limit or crashed."""
+
+    def __init__(self, status: str, message: str, seconds: float) -> None:
+        super().__init__(status, message, seconds)
+        self.status, self.message, self.seconds = status, message, seconds
+
+
+class Cancelled(Exception):
+    """The run was interrupted or its budget ended, so the call says nothing about the solver."""
+
+
+class Worker:
+    """Starts on the first call, and again after any call that had to be stopped."""
+
+    def __init__(self, threads: int = 1, idle_limit: int = 0) -> None:
+        self.threads = threads
+        self.idle_limit = idle_limit
+        self.cancelled = threading.Event()
+        self.deadline = math.inf
+        """The `time.monotonic()` that no call outlasts, whatever its own limit."""
+        self.peak_memory = 0
+        """The largest sample, during the last call, of the resident bytes of all its processes."""
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def __enter__(self) -> "Worker":
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        self.stop()
+
+    def use_threads(self, threads: int) -> None:
+        if threads != self.threads:
+            self.stop()
+            self.threads = threads
+
+    def call(
+        self, function: Callable[..., Any], *arguments: Any, seconds: float, memory: int | None
+    ) -> Any:
+        """The result of a module-level function. Raises Stopped, or the function's InputError."""
+        if self._process is not None and self._connection.poll():
+            self.stop()  # It ended while idle, which is no fault of this call.
+        if self._process is None:
+            self._start()
+        began = time.monotonic()
+        try:
+            self._connection.send((function, arguments))
+            kind, reply = self._await_reply(min(began + seconds, self.deadline), memory)
+        except (EOFError, ConnectionError):
+            kind, reply = "crashed", self._describe_death()
+        except BaseException:
+            self.stop()
+            raise
+        if kind == "done":
+            return reply
+        if kind == "refused":
+            raise InputError(reply)
+        elapsed = time.monotonic() - began
+        self.stop()
+        raise Stopped(kind, reply, elapsed)
+
+    def stop(self) -> None:
+        if self._process is None:
+            return
+        process, self._process = self._process, None
+        os.close(self._lifeline)
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(5)
+        # For systems where orphans leave the guardian's tree, or if it was killed itself.
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+        self._connection.close()
+        os.close(self._output)
+        shutil.rmtree(self._scratch, ignore_errors=True)
+
+    def _start(self) -> None:
+        try:
+            self._scratch = tempfile.mkdtemp(prefix="blockclique-")
+        except OSError as error:
+            raise InputError(f"cannot make a temporary folder: {error.strerror}") from None
+        ours, theirs = socket.socketpair()
+        lifeline, self._lifeline = os.pipe()
+        self._output, output = os.pipe()
+        os.set_blocking(self._output, False)
+        self._tail = b""
+        pinned = dict.fromkeys(THREAD_VARIABLES, str(self.threads))
+        arguments = map(str, (theirs.fileno(), lifeline, self.idle_limit, self._scratch))
+        self._process = subprocess.Popen(
+            # -P: a user's own numpy.py or random.py in the current folder is not imported.
+            [sys.executable, "-P", "-c", LAUNCH, *arguments],
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            pass_fds=(theirs.fileno(), lifeline),
+            env={**os.environ, **pinned, "TMPDIR": self._scratch},
+            start_new_session=True,  # Ctrl-C is for the owner alone to handle.
+        )
+        theirs.close()
+        os.close(lifeline)
+        os.close(output)
+        self._connection = Connection(ours.detach())
+        self._members: list[Any] = []
+
+    def _await_reply(self, deadline: float, memory: int | None) -> tuple[str, Any]:
+        self.peak_memory, self._tail = 0, b""
+        samples, next_sample = 0, time.monotonic() + POLL_SECONDS
+        while True:
+            pause = max(0.0, min(next_sample, deadline) - time.monotonic())
+            ready = wait([self._connection, self._output], pause)
+            if self.cancelled.is_set():
+                raise Cancelled
+            if self._output in ready:
+                self._read_output()
+            if self._connection in ready:
+                kind, reply = self._connection.recv()
+                if kind != "compiling":
+                    return kind, reply
+                deadline = min(deadline + COMPILE_SECONDS, self.deadline)
+            if time.monotonic() >= deadline:
+                if deadline >= self.deadline:
+                    raise Cancelled
+                return "time_limit", KILLED
+            if time.monotonic() >= next_sample:
+                self._sample_memory(look_for_children=samples % 5 == 0)
+                samples, next_sample = samples + 1, time.monotonic() + POLL_SECONDS
+                if memory is not None and self.peak_memory > memory:
+                    return "memory_limit", f"killed at {self.peak_memory / 1e6:,.0f} MB"
+
+    def _sample_memory(self, look_for_children: bool) -> None:
+        assert self._process is not None
+        if look_for_children:  # This reads the whole process table.
+            with suppress(psutil.Error):
+                self._members = psutil.Process(self._process.pid).children(recursive=True)
+        total = 0
+        for member in self._members:
+            with suppress(psutil.Error):
+                total += member.memory_info().rss
+        self.peak_memory = max(self.peak_memory, total)
+
+    def _read_output(self) -> None:
+        with suppress(BlockingIOError):
+            self._tail = (self._tail + os.read(self._output, 1 << 16))[-2000:]
+
+    def _describe_death(self) -> str:
+        assert self._process is not None
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(5)
+        self._read_output()
+        code = self._process.returncode or 0
+        return describe_exit("the worker", 128 - code if code > 128 else code, self._tail)
+
+
+def describe_exit(who: str, code: int, output: bytes) -> str:
+    """A process's end and last words. A negative code is a signal."""
+    ending = f"exited with code {code}"
+    if code < 0:
+        with suppress(ValueError):
+            ending = f"was ended by {signal.Signals(-code).name}"
+        if code == -signal.SIGKILL:
+            ending += " (perhaps by the system, for lack of memory)"
+    return f"{who} {ending}" + (f": {last_line(output)[:300]}" if output.strip() else "")
+
+
+def last_line(output: bytes) -> str:
+    lines = output.strip().splitlines()
+    return lines[-1].decode("utf-8-sig", errors="replace").strip() if lines else ""
