@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from blockclique.arrays import Bools, Floats, Ints, segment_ids
+from blockclique.arrays import Bools, Floats, Ints
 from blockclique.generators.certificate import VERSION
 from blockclique.generators.draft import Draft, Table
 from blockclique.generators.draws import Draws
@@ -140,13 +140,8 @@ def _arrange_rows(tables: Tables, seed: int, dials: Mapping[str, int]) -> None:
             table["row"] = number[table["row"]]
 
 
-def _matrix(table: Table, key: str, shape: tuple[int, int]) -> Any:
-    return sparse.csr_array((table["value"], (table[key], table["i"])), shape=shape)
-
-
-def _objective(tables: Tables, linear: Any) -> Any:
+def _objective(tables: Tables, order: int) -> Any:
     """The sum of all terms, as an upper triangular matrix over the vertices."""
-    order = linear.shape[1]
     quadratic, pair, binary = tables["quadratic"], tables["pair"], tables["binary"]
     weighted = quadratic["value"] * tables["row"]["weight"][quadratic["row"]]
     parts = [
@@ -157,16 +152,8 @@ def _objective(tables: Tables, linear: Any) -> Any:
         (binary["i"], binary["i"], binary["weight"]),
         (0 * binary["i"], binary["i"], -binary["weight"]),
     ]
-    weight = tables["square"]["weight"]
-    roots = _matrix(tables["root"], "square", (len(weight), order))
-    left = roots.T.tocsr()
-    left.data *= weight[left.indices]
-    product = left @ roots
-    del left, roots
-    product = product + _matrix(tables["multiplier"], "row", linear.shape).T.tocsr() @ linear
-    parts.append((segment_ids(product.indptr), product.indices, product.data))
     i, j, value = (np.concatenate(column) for column in zip(*parts, strict=True))
-    del parts, product
+    del parts
     low = np.minimum(i, j)
     return sparse.csr_array((value, (low, np.maximum(i, j, out=j))), shape=(order, order))
 
@@ -176,9 +163,9 @@ def _problem(
 ) -> tuple[Problem, float]:
     """The problem without its objective's constant, and the value at which its terms vanish."""
     equality = tables["row"]["equality"]
-    linear = _matrix(tables.pop("linear"), "row", (len(equality), order))
-    objective = _objective(tables, linear)
-    first = objective[[0]].toarray()[0]
+    row, i, value = tables.pop("linear").values()
+    linear = sparse.csr_array((value, (row, i)), shape=(len(equality), order))
+    objective = _objective(tables, order)
     problem = homogeneous_problem(
         objective,
         linear,
@@ -189,7 +176,7 @@ def _problem(
         names=names,
         name=family,
     )
-    return problem, 0.0 - float(first[0])
+    return problem, 0.0 - float(objective[0, 0])
 
 
 def homogeneous_problem(

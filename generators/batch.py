@@ -1,6 +1,7 @@
 """Cliques of one kind and order, built together. Arrays have a row for each clique."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,20 @@ class Batch:
             self.y_members[:] = np.ldexp(self.y_members, rise[:, None])
         self.live = self.y_members > 0
 
+    @cached_property
+    def _block(self) -> Floats:
+        """The squares and the rows' products, summed here while they are in the cache."""
+        return np.zeros((self.m + 1, self.m + 1, len(self.numbers)))
+
+    def _add_product(self, left: Floats, right: Floats) -> None:
+        self._block[:] += np.ascontiguousarray(left.T)[:, None] * np.ascontiguousarray(right.T)
+
+    def close(self) -> None:
+        if "_block" in vars(self):
+            i, j = np.triu_indices(self.m + 1)
+            value = self._block[i, j].T + self._block[j, i].T * (i != j)
+            self.draft.add("objective", self.vertex[:, i], self.vertex[:, j], value)
+
     def between(self, label: str, low: int, high: int, width: int | None = None) -> Floats:
         """Whole numbers, by default one for each member."""
         return self.draws.between(label, low, high, self.m if width is None else width)
@@ -91,6 +106,7 @@ class Batch:
         self.draft.add("linear", number, self.vertex, row, where=where)
         if multiplier is not None:
             self.draft.add("multiplier", number, self.vertex, multiplier, where=where)
+            self._add_product(multiplier * where, row)
         return number
 
     def diagonal_row(
@@ -103,6 +119,7 @@ class Batch:
     def square(self, root: Floats) -> None:
         number = self.draft.add("square", np.ones(self.top.shape))
         self.draft.add("root", number, self.vertex, root)
+        self._add_product(root, root)
 
     def ratio_squares(self, first: Any, second: Any, weight: Floats) -> None:
         """`weight * (y[q] x[p] - y[p] x[q])**2` for the columns p and q of two index arrays."""
@@ -111,6 +128,12 @@ class Batch:
         first, second = np.broadcast_arrays(first, second)
         self.draft.add("root", number, self.vertex[:, first], self.y[:, second], where=used)
         self.draft.add("root", number, self.vertex[:, second], -self.y[:, first], where=used)
+        y_first, y_second = self.y[:, first], self.y[:, second]
+        for p, q, value in zip(first, second, (-2 * weight * y_first * y_second).T, strict=True):
+            self._block[p, q] += value
+        for columns, other in ((first, y_second), (second, y_first)):
+            for p, value in zip(columns, (weight * other * other).T, strict=True):
+                self._block[p, p] += value
 
     def anchor_squares(self, weight: Floats) -> None:
         self.ratio_squares(0, np.arange(1, self.m + 1), weight)

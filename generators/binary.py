@@ -39,12 +39,12 @@ def binary(batch: Batch, plan: Plan, order: int, plant: bool) -> None:
     if declared:
         add("binary", batch.members[:, switches], weight)
     else:
-        number = batch.rows(True, where=np.ones(weight.shape, dtype=bool))
-        ends = batch.members[:, switches], batch.members[:, switches + 1]
-        for vertex, value in ((batch.anchor, -1.0), (ends[0], 1.0), (ends[1], 1.0)):
-            add("linear", number, vertex, value)
-        add("multiplier", number, batch.anchor, batch.draws.signed("switch", 8, count) * plant)
-        add("pair", *ends, weight)
+        pull = batch.draws.signed("switch", 8, count)
+        for k, switch in enumerate(switches):
+            row = np.zeros(batch.y.shape)
+            row[:, [0, switch + 1, switch + 2]] = -1.0, 1.0, 1.0
+            batch.linear_row(row, beside(pull[:, [k]], 0 * sizes) if plant else None)
+        add("pair", batch.members[:, switches], batch.members[:, switches + 1], weight)
 
     if not plant:
         # The last member copies the anchor and carries the children.

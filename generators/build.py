@@ -45,7 +45,9 @@ def build(plan: Plan, names: list[str] | None, parameters: dict[str, Any]) -> In
     draft = Draft(int(layout.start[-1]))
     builder = _builder(plan, parameters)
     for numbers in _batches(plan, np.flatnonzero(kept)):
-        builder(Batch(draft, layout, numbers, seed, dials))
+        batch = Batch(draft, layout, numbers, seed, dials)
+        builder(batch)
+        batch.close()
 
     x = layout.point()
     if dials:
@@ -78,7 +80,7 @@ def _batches(plan: Plan, numbers: Ints) -> Iterator[Ints]:
     groups = (plan.size * len(Kind) + plan.kind)[numbers]
     for group in np.flatnonzero(np.bincount(groups)):
         alike = numbers[groups == group]
-        step = max(1, BATCH_ENTRIES // (group // len(Kind) + 1) ** 2)
+        step = max(1, BATCH_ENTRIES // (int(group) // len(Kind) + 1) ** 2)
         for first in range(0, len(alike), step):
             yield alike[first : first + step]
 

@@ -1,7 +1,8 @@
 """An instance under construction: tables of entries over vertices, where vertex 0 is the constant.
 
-The tables that hold terms of the certificate (see `certificate.py`) also define the objective,
-which is their sum plus the table `objective`.
+Most tables are terms of the certificate (see `certificate.py`). The objective is the sum of the
+tables `objective`, `monomial`, `pair` and `binary`, and of the quadratic rows times their weights.
+Whoever adds any other term also adds its expansion to `objective`.
 """
 
 from collections import defaultdict
