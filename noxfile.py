@@ -21,8 +21,14 @@ ASV = ["asv>=0.6.6", "virtualenv"]
 TOOLS = ["build", "setuptools>=77", "ruff~=0.17.8", "mypy", "import-linter", *ASV]
 MACHINE = Path.home() / ".asv-machine.json"
 EXTRAS = "test,mosek,cluster"
-# The smallest case of each benchmark.
-ASV_SUBSET = r"\('(mixed|random|lp)', 10(, '[\w/-]+')?\)|\('odd-cycle', 5\)"
+# The smallest case of each benchmark, and each method once.
+ASV_SUBSET = "|".join(
+    [
+        r"\('(mixed|random|lp)', 3(, 'sparse/(reduced|clarabel)')?\)",
+        r"Methods\.time_solve\('mixed', 3,",
+        r"\('odd-cycle', 6\)",
+    ]
+)
 
 
 _installed: set[str] = set()

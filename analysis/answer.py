@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from blockclique.analysis.display import error, figures, listed, number
+from blockclique.analysis.display import error, figures, number
 from blockclique.instance import Instance
 from blockclique.problem import Problem
 from blockclique.solvers.choices import RELAXATION_METHODS
@@ -120,8 +120,9 @@ def _meaning(problem: Problem, result: Result, chordal: bool) -> str:
 
 def _entries(problem: Problem, x: Any) -> str:
     used = np.flatnonzero(x)
-    shown = [f"{problem.names[k]} = {number(x[k], 6)}" for k in used[:ENTRIES_SHOWN]]
+    largest = np.sort(used[np.argsort(-np.abs(x[used]), kind="stable")[:ENTRIES_SHOWN]])
+    shown = [f"{problem.names[k]} = {number(x[k], 6)}" for k in largest]
     if len(used) > ENTRIES_SHOWN:
-        return listed(shown, len(used), ENTRIES_SHOWN) + " (--json gives all)"
+        return ", ".join(shown) + " (the largest; --json gives all)"
     rest = ["the others 0" if shown else "all 0"] if len(used) < len(x) else []
     return ", ".join(shown + rest)

@@ -36,7 +36,7 @@ def convert(
         typer.Option(metavar="F", help="For sdpa and cbf: reduced (the default) or lifted."),
     ] = None,
 ) -> None:
-    """Write a model in another format, or its relaxation as SDPA or CBF."""
+    """Write a model, or its relaxation, in another format."""
     from blockclique import read_instance, write
 
     chosen = writable_format(target, format)

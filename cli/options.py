@@ -1,8 +1,6 @@
 """Arguments that several commands share, and the parsing of their values."""
 
 import json
-import math
-import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
@@ -71,12 +69,6 @@ def _number_or_text(text: str) -> float | str:
 
 def byte_count(flag: str, text: str | None) -> int | None:
     """A size such as 500MB or 4GiB, in bytes."""
-    if text is None:
-        return None
-    match = re.fullmatch(r"\s*(\d+\.?\d*(?:e\d{1,2})?)\s*(?:([kmgt])(i?)b?|b?)\s*", text.lower())
-    if match:
-        amount, prefix, binary = match.groups()
-        size = float(amount) * (1024 if binary else 1000) ** " kmgt".index(prefix or " ")
-        if 1 <= size < math.inf:
-            return int(size)
-    raise InputError(f"{flag} {text!r}: expected a size such as 500MB or 4GB")
+    from blockclique.analysis.campaign.values import size
+
+    return None if text is None else size(flag, text)

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from blockclique.analysis.display import printable
 
 if TYPE_CHECKING:
-    from rich.console import Console
+    from rich.console import Console, RenderableType
 
 PIPE_WIDTH = 160
 
@@ -26,6 +26,14 @@ def console(stderr: bool = False) -> "Console":
     is_narrow = (sys.stderr if stderr else sys.stdout).isatty() or "COLUMNS" in os.environ
     width = None if is_narrow else PIPE_WIDTH
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
+
+
+def show(renderable: "RenderableType") -> None:
+    """Print to stdout, without the spaces that rich pads each line with."""
+    screen = console()
+    with screen.capture() as captured:
+        screen.print(renderable)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
 def tell(message: str) -> None:

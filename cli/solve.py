@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from blockclique.cli import options
-from blockclique.cli.output import console, interruptible, print_json, solver_output_to_stderr
+from blockclique.cli.output import interruptible, print_json, show, solver_output_to_stderr
 from blockclique.solvers.choices import METHODS
 
 
@@ -56,5 +56,5 @@ def solve(
     if json:
         print_json(answer.as_record(instance, result, chordal))
     else:
-        console().print(terminal_fields(answer.as_fields(instance, result, chordal)))
+        show(terminal_fields(answer.as_fields(instance, result, chordal)))
     raise typer.Exit(0 if result.status.definite else 1)

@@ -130,9 +130,10 @@ def _profile(jobs: Any) -> Iterator[Chart]:
     seconds = seconds.pivot(index="key", columns="setting", values="seconds")
     ratios = performance_ratios(seconds.to_numpy())
     end = 2 * ratios[np.isfinite(ratios)].max(initial=1.0)
-    figure, (ax,) = style.panels(1, style.setting_keys(common), left=0.5)
+    keys = style.setting_keys(common)
+    figure, (ax,) = style.panels(1, keys, width=style.width_for(keys), left=0.5)
     style.log_axis(ax, "x", 1, end, 6)
-    ax.set(xlim=(1, end), ylim=(-0.02, 1.03), xlabel="τ: time over the fastest setting's")
+    ax.set(xlim=(1, end), ylim=(-0.02, 1.03), xlabel="τ: time relative to the fastest setting")
     ax.set_ylabel("share of instances solved within τ", labelpad=2)
     curves = []
     for place, (_, own) in enumerate(common.groupby("setting")):
@@ -158,7 +159,7 @@ def _by_solver(jobs: Any) -> Any:
     """Labelled without regard to cores, which do not change an answer."""
     rest = ["method", "chordal", "solver_options", "tolerance", "formulation", "solver"]
     first = jobs.groupby(rest)[["setting", "variant"]].transform("min")
-    return labelled(jobs.assign(workers=0, threads=0, **first))
+    return labelled(jobs.assign(workers=0, **first))
 
 
 def accuracy(jobs: Any) -> Iterator[Chart]:
@@ -237,7 +238,7 @@ def _claim_bars(data: Any, said: Any) -> Any:
     false = {"facecolor": "white", "edgecolor": style.GREY, "hatch": "/////", "linewidth": 0.5}
     figure, (ax,) = style.panels(
         1,
-        [Patch(label="true", color=style.GREY), Patch(label="false", **false)],
+        [Patch(label="true (solid)", color=style.GREY), Patch(label="false", **false)],
         width=style.COLUMN if left < 1.9 else style.PAGE,
         height=0.1 + 0.17 * len(data),
         left=left,

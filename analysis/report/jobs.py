@@ -10,7 +10,7 @@ from blockclique.solvers.choices import METHODS, RELAXATION_METHODS
 
 # In the order that sorts settings: within a method, the solver changes fastest.
 SETTING = [
-    *("method", "chordal", "solver_options", "tolerance", "threads", "workers"),
+    *("method", "chordal", "solver_options", "tolerance", "workers"),
     *("formulation", "solver"),
 ]
 SHORTEST_TIME = 1e-6
@@ -26,7 +26,7 @@ def prepare(results: Any) -> Any:
     for name in ("variables", "cliques", "largest_clique", "peak_memory", "base_memory"):
         jobs[name] = jobs[name].astype(float)
     jobs["memory_limit"] = jobs["memory_limit"].astype(float)
-    jobs[["workers", "threads"]] = jobs[["workers", "threads"]].fillna(0).astype(int)
+    jobs["workers"] = jobs["workers"].fillna(0).astype(int)
     jobs["tolerance"] = jobs["tolerance"].fillna(0.0)
     # A job that was skipped, or died early, never saw its instance; another job may have.
     by_label = jobs["fingerprint"].replace("", np.nan).groupby(jobs["instance"]).transform("last")
@@ -76,8 +76,7 @@ def labelled(jobs: Any) -> Any:
             ("weaker chordal bound", own.chordal),
             (_options(own.solver_options), siblings["solver_options"].nunique() > 1),
             (f"tol {own.tolerance:g}", siblings["tolerance"].nunique() > 1),
-            (_cores(own.workers, "worker"), siblings["workers"].nunique() > 1),
-            (_cores(own.threads, "thread"), siblings["threads"].nunique() > 1),
+            (_workers(own.workers), siblings["workers"].nunique() > 1),
         ]
         shown = ", ".join(text for text, differs in details if differs and text)
         labels[own.setting] = f"{own.method} ({shown})" if shown else own.method
@@ -89,8 +88,8 @@ def _options(text: str) -> str:
     return ", ".join(f"{key}={value}" for key, value in json.loads(text or "{}").items())
 
 
-def _cores(count: int, noun: str) -> str:
-    return f"{count or 'all'} {noun}{'' if count == 1 else 's'}"
+def _workers(count: int) -> str:
+    return f"{count or 'all'} worker{'' if count == 1 else 's'}"
 
 
 def shared_settings(jobs: Any) -> str:

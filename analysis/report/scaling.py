@@ -12,21 +12,20 @@ from matplotlib.transforms import offset_copy
 from blockclique.analysis.report import style
 from blockclique.analysis.report.exhibits import Chart, sentences, suffixes
 from blockclique.analysis.report.jobs import groups, labelled, shared_settings, with_speedups
-from blockclique.analysis.report.statistics import FITTED_SIZES, slope
+from blockclique.analysis.report.statistics import FITTED_SIZES, SHORTEST_SPAN, slope
 
 SMALLEST_ERROR, LARGEST_ERROR = 1e-16, 1e4
 PANELS_A_FIGURE = 20
 SCATTERED = "all instances"
-FIT = f"Slopes are least-squares fits to the {FITTED_SIZES} largest sizes solved."
+FIT = (
+    f"Slopes are least-squares fits to the {FITTED_SIZES} largest sizes solved, where these span a "
+    f"factor of {SHORTEST_SPAN} or more."
+)
 UNSOLVED = (
     "A size at which a job did not end in a verified answer is marked above the panel; "
     "sizes skipped after a time-out are not drawn."
 )
-MARKS = {
-    "time limit": {"marker": "|", "markersize": 8},
-    "memory limit": {"marker": "_", "markersize": 8},
-    "no verified answer": {"marker": "x", "markersize": 6},
-}
+MARKS = {"time limit": "T", "memory limit": "M", "no verified answer": "×"}  # noqa: RUF001
 
 
 class Measure(NamedTuple):
@@ -195,7 +194,7 @@ def _draw(data: Any, measure: str, axis: str, tolerance: float) -> Any:
     data = data.assign(**{end: data[end].clip(floor, ceiling) for end in ("value", "low", "high")})
     keys = style.setting_keys(data.sort_values("setting"))
     marks = [mark for mark in MARKS if (data["mark"] == mark).any()]
-    keys += [style.key(mark, color="black", linestyle="", **MARKS[mark]) for mark in marks]
+    keys += [style.letter_key(mark, MARKS[mark]) for mark in marks]
     if data["unverified"].any():
         keys.append(style.key("pale: no known value", color="black", alpha=0.35, marker="o"))
     count = data["panel"].nunique()
@@ -204,12 +203,12 @@ def _draw(data: Any, measure: str, axis: str, tolerance: float) -> Any:
     figure, axes = style.panels(
         count,
         keys,
-        width=style.COLUMN if count == 1 else style.PAGE,
+        width=style.width_for(keys) if count == 1 else style.PAGE,
         height={1: 2.1, 2: 1.9}.get(across, 1.2),
         across=across,
         left=0.52,
         right=0.5 if has_slopes else 0.1,
-        above=0.36 if marks else 0.2,
+        above=0.38 if marks else 0.2,
     )
     reference = {"error": tolerance, "speedup": 1.0}.get(measure, 0.0)
     shown = data[data["value"].notna()]
@@ -219,7 +218,7 @@ def _draw(data: Any, measure: str, axis: str, tolerance: float) -> Any:
         ax = axes[index]
         style.log_axis(ax, "x", own["variables"].min(), own["variables"].max(), 7 - across)
         style.log_axis(ax, "y", values.min(), values.max(), 8 if across < 3 else 5)
-        ax.set_title(style.plain(panel, 36 if across > 2 else 56), pad=14 if marks else 3)
+        ax.set_title(style.plain(panel, 36 if across > 2 else 56), pad=17 if marks else 3)
         ax.set_xlabel("variables" if index + across >= count else "", labelpad=2)
         ax.set_ylabel(axis if index % across == 0 else "", labelpad=2)
         if reference:
@@ -251,12 +250,12 @@ def _draw_marks(ax: Any, failed: Any) -> None:
     for variables, own in failed.groupby("variables"):
         for place, job in enumerate(own.itertuples()):
             shift = 6 * (place - (len(own) - 1) / 2)
-            where = offset_copy(ax.get_xaxis_transform(), ax.figure, shift, 6, units="points")
-            for look in (
-                style.look(job.method, job.variant),
-                {"color": "black", **MARKS[job.mark]},
-            ):
-                ax.plot([variables], [1], transform=where, clip_on=False, **look)
+            where = offset_copy(ax.get_xaxis_transform(), ax.figure, shift, 4, units="points")
+            ax.plot(
+                variables, 1, transform=where, clip_on=False, **style.look(job.method, job.variant)
+            )
+            above = offset_copy(where, ax.figure, 0, 3.5, units="points")
+            ax.text(variables, 1, MARKS[job.mark], transform=above, ha="center", fontsize=6)
 
 
 def _list_slopes(ax: Any, fits: Any) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from blockclique.arrays import Floats
 
 FITTED_SIZES = 3
+SHORTEST_SPAN = 3
 SHIFT = 0.01
 """Seconds. Many jobs here take milliseconds, which the usual shift of 1 or 10 s would hide."""
 
@@ -35,5 +36,7 @@ def slope(sizes: Any, values: Any) -> float:
     sizes, values = np.asarray(sizes, dtype=float), np.asarray(values, dtype=float)
     largest = np.argsort(sizes)[-FITTED_SIZES:]
     if len(np.unique(sizes[largest])) < FITTED_SIZES:
+        return math.nan
+    if sizes[largest[-1]] < SHORTEST_SPAN * sizes[largest[0]]:
         return math.nan
     return float(np.polyfit(np.log(sizes[largest]), np.log(values[largest]), 1)[0])

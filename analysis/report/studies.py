@@ -132,7 +132,14 @@ def gaps(jobs: Any) -> Iterator[Chart]:
     exact = data[~has_gap]
     if len(exact):
         label = f"{counted(exact['family'].nunique(), 'family', 'families')} with no gap"
-        series.insert(0, (label, exact, {"color": "#999999", "marker": "|", "markersize": 9}))
+        series.insert(
+            0,
+            (
+                label,
+                exact,
+                {"color": style.GREY, "marker": "o", "markersize": 7, "fillstyle": "none"},
+            ),
+        )
     keys = [style.key(label, linestyle="", **look) for label, _, look in series]
     figure, (ax,) = style.panels(1, keys, above=0.2)
 
@@ -174,6 +181,7 @@ def parallel(jobs: Any) -> Iterator[Chart]:
     if pairs.empty:
         return
     pairs = labelled(pairs.assign(shape=pairs["shape"].replace("", "files")))
+    pairs["variant"] = pairs.groupby("method")["setting"].rank(method="dense").astype(int) - 1
     pairs["speedup"] = pairs["seconds_one"] / pairs["seconds"]
     shapes = list(pairs.sort_index()["shape"].unique())
     counts = sorted(pairs["workers"].unique())

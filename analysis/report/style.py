@@ -13,7 +13,10 @@ import numpy as np
 from matplotlib import font_manager, ticker
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
+from matplotlib.textpath import TextPath
+from matplotlib.transforms import Affine2D
 from PIL import Image
 
 from blockclique.analysis.display import printable
@@ -111,6 +114,20 @@ def look_of(jobs: Any) -> dict[str, Any]:
 def key(label: str, **keywords: Any) -> Line2D:
     """An entry of a legend."""
     return Line2D([], [], label=plain(label), **keywords)
+
+
+def letter_key(label: str, letter: str) -> Line2D:
+    """An entry of a legend whose symbol is a letter."""
+    path = TextPath((0, 0), letter, prop=FontProperties(family=[FONT]))
+    middle = path.get_extents().get_points().mean(axis=0)
+    marker = path.transformed(Affine2D().translate(*-middle))
+    return key(label, marker=marker, color="black", linestyle="", markersize=4.5, markeredgewidth=0)
+
+
+def width_for(keys: Sequence[Any]) -> float:
+    """One column, unless the legend would then dwarf the plot."""
+    columns = _legend_columns([len(entry.get_label()) for entry in keys], COLUMN)
+    return COLUMN if len(keys) <= 5 * columns else PAGE
 
 
 def setting_keys(jobs: Any, **changes: Any) -> list[Line2D]:

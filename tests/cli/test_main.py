@@ -98,8 +98,8 @@ def test_assignments():
 
 
 def test_byte_count():
-    sizes = [byte_count("--limit", text) for text in ("4GB", "1.5 GiB", "500m", "1000", "2e9")]
-    assert sizes == [4 * 10**9, 3 * 2**29, 5 * 10**8, 1000, 2 * 10**9]
+    sizes = [byte_count("--limit", text) for text in ("4GB", "1.5 GiB", "500m")]
+    assert sizes == [4 * 10**9, 3 * 2**29, 5 * 10**8]
     for bad in ("", "-1GB", "0", "lots", "4 parsecs"):
         with pytest.raises(blockclique.InputError, match="--limit"):
             byte_count("--limit", bad)

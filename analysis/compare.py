@@ -1,0 +1,189 @@
+"""Every method on one instance, and the gap that their verified values show."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from blockclique.analysis.campaign.answers import DEFINITE, Answer, Finding
+from blockclique.analysis.campaign.execute import attempt, verdict
+from blockclique.analysis.campaign.jobs import Setting
+from blockclique.analysis.campaign.worker import Worker
+from blockclique.analysis.display import error, figures, number, terminal_fields, terminal_table
+from blockclique.instance import Instance
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+
+class Entry(NamedTuple):
+    setting: Setting
+    answer: Answer
+    finding: Finding
+
+    @property
+    def is_verified(self) -> bool:
+        """Whether the answer passed its own checks, and agrees with any value that is known."""
+        return self.answer.status in DEFINITE and verdict(self.answer, self.finding) != "wrong"
+
+
+@dataclass
+class Conclusion:
+    """None means that no verified answer gives it."""
+
+    dnn: float | None = None
+    dnn_source: str = ""
+    qop: float | None = None
+    qop_source: str = ""
+    gap: float | None = None
+    """How far the DNN value falls short of the QOP's: never negative, in either sense."""
+    relative_gap: float | None = None
+    gap_at_most: float | None = None
+    """From the best feasible point, when the optimum is not known."""
+    conflicts: list[str] = field(default_factory=list)
+
+
+def run_methods(instance: Instance, settings: Iterable[Setting]) -> list[Entry]:
+    """In a warm worker, so that limits are hard and start-up is not timed."""
+    with Worker() as worker:
+        return [Entry(setting, *attempt(worker, instance, setting)) for setting in settings]
+
+
+def conclude(instance: Instance, entries: Sequence[Entry]) -> Conclusion:
+    sense = -1.0 if instance.problem.maximize else 1.0
+    tolerance = max(entry.setting.tolerance for entry in entries)
+
+    def agree(first: float, second: float) -> bool:
+        # Each may be off by the tolerance, on the scale of the objective's terms.
+        return first == second or abs(first - second) <= 2 * tolerance * scale
+
+    verified = [entry for entry in entries if entry.is_verified]
+    sizes = [abs(entry.answer.value) for entry in verified if entry.answer.status == "optimal"]
+    sizes += [_scale(instance, entry) for entry in verified]
+    scale = max([1.0, *sizes])
+    result = Conclusion(
+        conflicts=[
+            f"{entry.setting.method} against the file: {entry.finding.reason}"
+            for entry in entries
+            if verdict(entry.answer, entry.finding) == "wrong"
+        ]
+    )
+
+    def settled(chosen: list[Entry], name: str) -> tuple[float | None, str]:
+        best_first = sorted(chosen, key=lambda entry: entry.answer.residuals.get("error", math.inf))
+        values = [entry.answer.value for entry in best_first]
+        if all(agree(value, values[0]) for value in values):
+            return (
+                (values[0], ", ".join(e.setting.method for e in chosen)) if chosen else (None, "")
+            )
+        said = ", ".join(f"{e.setting.method} {number(e.answer.value)}" for e in chosen)
+        result.conflicts.append(f"the methods disagree on the {name} value: {said}")
+        return None, ""
+
+    relaxations = [entry for entry in verified if entry.setting.is_relaxation]
+    direct = [entry for entry in verified if not entry.setting.is_relaxation]
+    result.dnn, result.dnn_source = settled(relaxations, "DNN")
+    result.qop, result.qop_source = settled(direct, "QOP")
+    if result.dnn is None:
+        return result
+    if not direct:
+        proofs = {
+            "the relaxation is certified exact": any(e.answer.certified for e in relaxations),
+            "a feasible point meets the bound": any(e.answer.attained for e in relaxations),
+            "the relaxation is infeasible": sense * result.dnn == math.inf,
+        }
+        result.qop_source = next((proof for proof, holds in proofs.items() if holds), "")
+        result.qop = result.dnn if result.qop_source else None
+    points = [sense * e.answer.x_value for e in entries if e.answer.x_value is not None]
+    target = min(points, default=None) if result.qop is None else sense * result.qop
+    if target is None:
+        return result
+    gap = 0.0 if agree(target, sense * result.dnn) else target - sense * result.dnn
+    if gap < 0:
+        result.conflicts.append(f"the DNN value cuts off the value {number(sense * target)}")
+    elif result.conflicts:
+        pass
+    elif result.qop is None:
+        result.gap_at_most = gap
+    else:
+        result.gap = gap
+        result.relative_gap = gap / max(1.0, abs(target)) if math.isfinite(gap) else gap
+    return result
+
+
+def _scale(instance: Instance, entry: Entry) -> float:
+    if instance.x is not None:
+        return instance.problem.magnitude(instance.x)
+    return getattr(entry.finding, "magnitude", None) or 0.0
+
+
+def as_record(instance: Instance, entries: Sequence[Entry], found: Conclusion) -> dict[str, Any]:
+    methods = [
+        {
+            "method": setting.method,
+            "solver": answer.solver_used or setting.solver,
+            "formulation": setting.formulation or None,
+            "status": answer.status,
+            "verdict": verdict(answer, finding),
+            **{
+                name: getattr(answer, name)
+                for name in ("value", "bound", "x_value", "certified", "seconds", "message")
+            },
+            "scaled_error": finding.scaled_error,
+        }
+        for setting, answer, finding in entries
+    ]
+    return {**vars(found), "optimum": instance.optimum, "methods": methods}
+
+
+def as_renderable(
+    instance: Instance, entries: Sequence[Entry], found: Conclusion
+) -> "RenderableType":
+    from rich.console import Group
+
+    has_errors = any(entry.finding.scaled_error is not None for entry in entries)
+    numeric = ["value", *["error"] * has_errors, "seconds"]
+    rows, notes = [], []
+    for entry in entries:
+        setting, answer, finding = entry
+        value = number(answer.value)
+        is_doubtful = not entry.is_verified and not math.isnan(answer.value)
+        rows.append(
+            [
+                *(setting.method, "DNN" if setting.is_relaxation else "QOP", answer.status),
+                f"({value})" if is_doubtful else value,
+                *[error(finding.scaled_error)] * has_errors,
+                figures(answer.seconds),
+            ]
+        )
+        if answer.status not in DEFINITE:
+            ends = {"bound": answer.bound, "best point": answer.x_value}
+            parts = [f"{name} {number(end)}" for name, end in ends.items() if end is not None]
+            parts += ["the value in brackets is not verified"] * is_doubtful
+            notes.append((setting.method, "; ".join(filter(None, [answer.message, *parts]))))
+    fields = [
+        ("DNN value", _value(found.dnn, found.dnn_source)),
+        ("QOP value", _value(found.qop, found.qop_source)),
+        ("gap", _gap(found)),
+        *(
+            [("file states", f"optimum {number(instance.optimum)}")]
+            * (instance.optimum is not None)
+        ),
+        *(("CONFLICT", conflict) for conflict in found.conflicts),
+    ]
+    table = terminal_table(["method", "solves", "status", *numeric], rows, numeric)
+    remarks = [terminal_fields(notes), ""] if notes else []
+    return Group(table, "", *remarks, terminal_fields(fields))
+
+
+def _value(value: float | None, source: str) -> str:
+    return "no verified value" if value is None else f"{number(value)}  ({source})"
+
+
+def _gap(found: Conclusion) -> str:
+    if found.gap is not None and found.relative_gap is not None:
+        share = f"  (relative {number(found.relative_gap, 3)})" * math.isfinite(found.gap)
+        return number(found.gap, 7) + share if found.gap else "0, within the tolerance"
+    if found.gap_at_most is not None and math.isfinite(found.gap_at_most):
+        return f"not known; at most {number(found.gap_at_most, 7)}, by the best feasible point"
+    return "not known"
