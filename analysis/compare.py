@@ -101,9 +101,11 @@ def conclude(instance: Instance, entries: Sequence[Entry]) -> Conclusion:
     gap = 0.0 if agree(target, sense * result.dnn) else target - sense * result.dnn
     if gap < 0:
         result.conflicts.append(f"the DNN value cuts off the value {number(sense * target)}")
-    elif result.conflicts:
-        pass
-    elif result.qop is None:
+    elif gap > 0 and result.qop is not None and any(e.answer.certified for e in relaxations):
+        result.conflicts.append("the relaxation is certified exact, yet the values differ")
+    if result.conflicts:
+        return result
+    if result.qop is None:
         result.gap_at_most = gap
     else:
         result.gap = gap

@@ -37,6 +37,8 @@ def compare(
     require("formulation", formulation, FORMULATIONS)
     if not 0 < time_limit < math.inf:
         raise InputError(f"--time-limit is {time_limit}; expected a positive number of seconds")
+    if not 0 < tolerance < 1:
+        raise InputError(f"--tolerance is {tolerance}; expected a number between 0 and 1")
     memory = options.byte_count("--memory-limit", memory_limit) or default_memory_limit(1)
     instance = read_instance(file, format)
 

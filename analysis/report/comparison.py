@@ -40,7 +40,7 @@ def common_instances(jobs: Any) -> tuple[Any, str]:
         for reason, chosen in reasons.items()
         if chosen.any()
     ]
-    note = f"Left out: {' and '.join(left_out)}." if left_out else ""
+    note = f"That leaves out {' and '.join(left_out)}." if left_out else ""
     return jobs[is_complete & ~is_unknown], note
 
 
@@ -71,9 +71,9 @@ def means(jobs: Any, shift: float) -> Table:
         "means",
         "Verdicts and mean times",
         sentences(
-            f"Verdicts of all jobs, and the shifted geometric mean (shift {shift:g} s) of the time "
-            f"on {counted(common['key'].nunique(), 'instance')}. Only a correct answer counts as "
-            "solved; any other is charged the time limit.",
+            "Verdicts of all jobs. Any answer but a correct one is charged the time limit in the "
+            f"mean, which is geometric, shifted by {shift:g} s, and over "
+            f"{counted(common['key'].nunique(), 'instance')}.",
             note,
         ),
         data.rename_axis(index="label", columns=None).reset_index(),
@@ -146,9 +146,9 @@ def _profile(jobs: Any) -> Iterator[Chart]:
         ax.plot(at, y[np.searchsorted(x, at, "right") - 1], **look | {"linestyle": ""})
         curves.append(pd.DataFrame({"label": own["label"].iloc[0], "tau": steps, "share": share}))
     caption = (
-        f"Dolan-Moré profile of wall time on {counted(count, 'instance')}. Only a correct answer "
-        "counts as solved, and an instance that no setting solved stays in the total. A relaxation "
-        "is judged against the DNN value, and the other methods against the optimum."
+        "Only a correct answer counts as solved, and an instance that no setting solved stays in "
+        "the total. A relaxation is judged against the DNN value, and other methods against the "
+        f"optimum. The profile (Dolan and Moré) is of wall time on {counted(count, 'instance')}."
     )
     yield Chart(
         "profile", "Performance profile", sentences(caption, note), pd.concat(curves), figure

@@ -18,14 +18,14 @@ SMALLEST_ERROR, LARGEST_ERROR = 1e-16, 1e4
 PANELS_A_FIGURE = 20
 SCATTERED = "all instances"
 FIT = (
-    f"Slopes are least-squares fits to the {FITTED_SIZES} largest sizes solved, where these span a "
-    f"factor of {SHORTEST_SPAN} or more."
+    f"Slopes are least-squares fits to the largest sizes solved: {FITTED_SIZES}, or as many as it "
+    f"takes to span a factor of {SHORTEST_SPAN}."
 )
 UNSOLVED = (
     "A size at which a job did not end in a verified answer is marked above the panel; "
     "sizes skipped after a time-out are not drawn."
 )
-MARKS = {"time limit": "T", "memory limit": "M", "no verified answer": "×"}  # noqa: RUF001
+MARKS = {"time limit": "T", "memory limit": "M", "other failure": "×"}  # noqa: RUF001
 
 
 class Measure(NamedTuple):
@@ -152,7 +152,7 @@ def points(jobs: Any, measure: str) -> Any:
         high=high,
         answered=answered,
         unverified=unverified & (measure != "error"),
-        mark=mark.fillna("no verified answer").where(~answered & (measure != "speedup")),
+        mark=mark.fillna("other failure").where(~answered & (measure != "speedup")),
         variables=jobs.groupby(["panel", "size"])["variables"].transform("median"),
         # Files of one size are still different problems.
         alone=jobs["key"].where(jobs["panel"] == SCATTERED, ""),
@@ -199,16 +199,18 @@ def _draw(data: Any, measure: str, axis: str, tolerance: float) -> Any:
         keys.append(style.key("pale: no known value", color="black", alpha=0.35, marker="o"))
     count = data["panel"].nunique()
     has_slopes = "slope" in data and data["slope"].notna().any()
-    across = count if count < 4 else 2 if count == 4 else 3 if has_slopes or count < 10 else 4
+    across = count if count < 4 else 2 if count == 4 else 3 if count in (5, 6, 9) else 4
     figure, axes = style.panels(
         count,
         keys,
         width=style.width_for(keys) if count == 1 else style.PAGE,
         height={1: 2.1, 2: 1.9}.get(across, 1.2),
         across=across,
-        left=0.52,
-        right=0.5 if has_slopes else 0.1,
+        left=0.55,
+        between=0.1,
+        right=0.47 if has_slopes else 0.1,
         above=0.38 if marks else 0.2,
+        below=0.35,
     )
     reference = {"error": tolerance, "speedup": 1.0}.get(measure, 0.0)
     shown = data[data["value"].notna()]
@@ -216,11 +218,12 @@ def _draw(data: Any, measure: str, axis: str, tolerance: float) -> Any:
     values = pd.concat([*(shown[end] for end in ends), pd.Series([reference or np.nan])])
     for index, (panel, own) in enumerate(data.groupby("panel", sort=False)):
         ax = axes[index]
-        style.log_axis(ax, "x", own["variables"].min(), own["variables"].max(), 7 - across)
+        style.log_axis(ax, "x", own["variables"].min(), own["variables"].max(), max(7 - across, 4))
         style.log_axis(ax, "y", values.min(), values.max(), 8 if across < 3 else 5)
-        ax.set_title(style.plain(panel, 36 if across > 2 else 56), pad=17 if marks else 3)
+        ax.set_title(style.plain(panel, 108 // max(across, 2)), pad=17 if marks else 3)
         ax.set_xlabel("variables" if index + across >= count else "", labelpad=2)
         ax.set_ylabel(axis if index % across == 0 else "", labelpad=2)
+        ax.tick_params(labelleft=index % across == 0)
         if reference:
             ax.axhline(reference, color=style.GREY, linestyle=":", linewidth=0.8)
         for _, series in own.groupby("setting"):

@@ -8,7 +8,7 @@ import numpy as np
 from blockclique.arrays import Floats
 
 FITTED_SIZES = 3
-SHORTEST_SPAN = 3
+SHORTEST_SPAN = 4
 SHIFT = 0.01
 """Seconds. Many jobs here take milliseconds, which the usual shift of 1 or 10 s would hide."""
 
@@ -32,11 +32,14 @@ def profile(ratios: Floats) -> tuple[Floats, Floats]:
 
 
 def slope(sizes: Any, values: Any) -> float:
-    """The least-squares exponent over the largest sizes, where start-up costs matter least."""
+    """The least-squares exponent over the largest sizes, where start-up costs matter least.
+
+    NaN if the sizes are too few or too close, since noise would then pass for growth.
+    """
     sizes, values = np.asarray(sizes, dtype=float), np.asarray(values, dtype=float)
-    largest = np.argsort(sizes)[-FITTED_SIZES:]
-    if len(np.unique(sizes[largest])) < FITTED_SIZES:
+    falling = np.unique(sizes)[::-1][FITTED_SIZES - 1 :]
+    starts = falling[falling * SHORTEST_SPAN <= sizes.max(initial=0)]
+    if not len(starts):
         return math.nan
-    if sizes[largest[-1]] < SHORTEST_SPAN * sizes[largest[0]]:
-        return math.nan
-    return float(np.polyfit(np.log(sizes[largest]), np.log(values[largest]), 1)[0])
+    fitted = sizes >= starts[0]
+    return float(np.polyfit(np.log(sizes[fitted]), np.log(values[fitted]), 1)[0])

@@ -145,12 +145,14 @@ def panels(
     height: float = 2.1,
     across: int = 1,
     left: float = 0.55,
+    between: float | None = None,
     right: float = 0.1,
     above: float = 0.08,
     below: float = 0.4,
 ) -> tuple[Figure, list[Any]]:
     """A grid of axes under a legend, with margins round each, in inches.
 
+    `between` replaces `left` after the first column, for panels that share their y axis.
     The layout is worked out here because matplotlib's engines take seconds on a large grid.
     """
     columns = _legend_columns([len(entry.get_label()) for entry in keys], width)
@@ -158,11 +160,13 @@ def panels(
     down, cell = math.ceil(count / across), above + height + below
     total = legend + down * cell
     figure = Figure(figsize=(width, total), dpi=DPI)
+    gap = right + (left if between is None else between)
+    pitch = (width - left - right + gap) / across
     axes = []
     for index in range(count):
         row, column = divmod(index, across)
-        x, y = column / across + left / width, ((down - 1 - row) * cell + below) / total
-        axes.append(figure.add_axes((x, y, 1 / across - (left + right) / width, height / total)))
+        x, y = (left + column * pitch) / width, ((down - 1 - row) * cell + below) / total
+        axes.append(figure.add_axes((x, y, (pitch - gap) / width, height / total)))
     if keys:
         figure.legend(handles=keys, loc="upper center", ncols=columns, borderaxespad=0.1)
     return figure, axes
@@ -185,10 +189,10 @@ def log_axis(axes: Any, which: str, low: float, high: float, most_ticks: int = 7
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     for leads in ((1,), (1, 3), (1, 2, 5), (1, 1.5, 2, 3, 5, 7), np.arange(1, 10, 0.5)):
         ticks = [lead * 10.0**p for p in powers for lead in leads if low <= lead * 10.0**p <= high]
-        if len(ticks) >= (3 if len(leads) < 3 else 2):
+        if len(ticks) >= 3 or (len(leads) == 1 and len(ticks) == 2 and high > 30 * low):
             break
     if (step := math.ceil(len(ticks) / most_ticks)) > 1:
-        ticks = [tick for tick in ticks if round(math.log10(tick)) % step == 0]
+        ticks = ticks[-round(math.log10(ticks[0])) % step :: step]
     is_wide = len(leads) == 1 and not 1e-3 <= ticks[0] <= ticks[-1] <= 1e3
     labels = [_power(tick) if is_wide else f"{tick:,.7g}" for tick in ticks]
     axes.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})

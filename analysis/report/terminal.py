@@ -6,7 +6,7 @@ import pandas as pd
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from blockclique.analysis.display import MISSING, error, figures, number, printable, terminal_table
+from blockclique.analysis.display import MISSING, error, figures, printable, terminal_table
 from blockclique.analysis.report import heat_map
 from blockclique.analysis.report.comparison import means
 from blockclique.analysis.report.jobs import labelled, prepare, with_speedups
@@ -19,7 +19,7 @@ VERDICT_STYLES = {"correct": "green", "wrong": "bold red", "unverified": ""}
 def results_table(results: Any, shift: float = SHIFT) -> RenderableType:
     """Value, error, time and speed-up by job, then a summary by setting, from `load_results`.
 
-    A long campaign shows one instance of each family, and any on which an answer was wrong.
+    A long campaign shows the largest instances of each family, and every wrong answer.
     """
     jobs = prepare(results)
     notes = [Text(printable(note)) for note in unavailable(results)]
@@ -29,31 +29,31 @@ def results_table(results: Any, shift: float = SHIFT) -> RenderableType:
     shown = jobs if len(jobs) <= ALL_ROWS else _sample(jobs)
     versus = [f"vs {baseline}"] if baseline else []
     numeric = ["value", "error", "seconds", *versus]
+    is_told_by_size = shown.groupby(["family", "variables"])["key"].nunique().le(1).all()
     rows: list[list[Any]] = []
     for _, own in shown.sort_index().groupby("key", sort=False):
         first = own.iloc[0]
-        size = "" if pd.isna(first["variables"]) else f"n = {first['variables']:,.0f}"
-        names = [first["family"] or first["instance"], size]
-        if len(own) == 1:
-            names = [", ".join(filter(None, names))]
-        for place, job in enumerate(own.sort_values("setting").itertuples()):
-            speedup = ">" * job.at_least + figures(job.speedup)
+        size = "" if pd.isna(first["variables"]) else f", n={first['variables']:,.0f}"
+        name = first["family"] + size if is_told_by_size and first["family"] else first["instance"]
+        rows.append([Text(printable(name), "bold")])
+        for job in own.sort_values("setting").itertuples():
             verdict = job.status if job.verdict == "failed" else job.verdict
             rows.append(
                 [
-                    names[place] if place < len(names) else "",
-                    job.label,
-                    *(number(job.value, 7), error(job.scaled_error), figures(job.seconds)),
-                    *[speedup] * len(versus),
+                    f"  {job.label}",
+                    MISSING if pd.isna(job.value) else f"{job.value:#.7g}".rstrip("."),
+                    *(error(job.scaled_error), figures(job.seconds)),
+                    *[">" * job.at_least + figures(job.speedup)] * len(versus),
                     Text(printable(verdict), VERDICT_STYLES.get(job.verdict, "yellow")),
                 ]
             )
     if len(shown) < len(jobs):
         notes.append(Text(f"Shown: {len(shown):,} of {len(jobs):,} jobs; results.csv has all."))
     summary = means(jobs, shift)
+    summary.columns.pop()  # The ratio, for the sake of an 80-column terminal.
     headers = [column.header for column in summary.columns]
     return Group(
-        terminal_table(["instance", "setting", *numeric, "verdict"], rows, numeric),
+        terminal_table(["instance and method", *numeric, "verdict"], rows, numeric),
         Text("The error is scaled, against the known value." + _versus(baseline)),
         *notes,
         Text(),
@@ -67,10 +67,11 @@ def _versus(baseline: str) -> str:
 
 
 def _sample(jobs: Any) -> Any:
-    """Of each family, the largest instance among those that the most settings ran."""
+    """Of each family, the largest instance, and the largest that the most settings ran."""
     ranked = jobs.assign(ran=jobs.groupby("key")["setting"].transform("size"))
     chosen = ranked.sort_values(["ran", "variables"]).groupby("family")["key"].last()
-    return jobs[jobs["key"].isin(chosen) | (jobs["verdict"] == "wrong")]
+    largest = ranked.sort_values(["variables", "ran"]).groupby("family")["key"].last()
+    return jobs[jobs["key"].isin([*chosen, *largest]) | (jobs["verdict"] == "wrong")]
 
 
 def unavailable(results: Any) -> list[str]:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from blockclique.analysis.campaign.rows import RESULTS, VERDICTS, _inert, load_results
+from blockclique.analysis.campaign.rows import RESULTS, VERDICTS, as_csv, load_results
 from blockclique.analysis.display import counted
 from blockclique.analysis.report import comparison, heat_map, markup, scaling, studies, style
 from blockclique.analysis.report.exhibits import Chart, Exhibit
@@ -117,7 +117,7 @@ def _files(exhibits: Iterable[Exhibit]) -> dict[str, bytes]:
         else:
             contents = {"tex": markup.latex(exhibit).encode()}
             contents["md"] = markup.markdown(exhibit).encode()
-        contents["csv"] = exhibit.data.map(_inert).to_csv(index=False).encode(errors="replace")
+        contents["csv"] = as_csv(exhibit.data)
         files |= {f"{exhibit.name}.{extension}": data for extension, data in contents.items()}
     return files
 

@@ -1,0 +1,325 @@
+import base64
+import io
+import math
+import re
+import shutil
+import subprocess
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+from PIL import Image
+from rich.console import Console
+from scipy.stats import gmean
+
+from blockclique import InputError
+from blockclique.analysis import load_results, load_trials
+from blockclique.analysis.campaign.jsonl import encode
+from blockclique.analysis.campaign.rows import Row
+from blockclique.analysis.report import (
+    comparison,
+    markup,
+    results_table,
+    scaling,
+    statistics,
+    stress_table,
+    studies,
+    style,
+    write_overview,
+    write_report,
+)
+from blockclique.analysis.report.jobs import labelled, prepare, with_speedups
+from blockclique.analysis.stress.rows import Trial
+
+NAME = '=<b>$\\x_{1}^ & 50% #~|[red]"é中'
+TIME_OUT = {"status": "time_limit", "verdict": "failed", "scaled_error": None, "value": None}
+
+
+def job(method, cliques, seconds, **changes):
+    fields = {
+        "family": "linear",
+        "shape": "path",
+        "group": "grid",
+        "solver": "clarabel",
+        "formulation": "" if method == "exact" else "reduced",
+        "status": "optimal",
+        "verdict": "correct",
+        "solver_claim": "optimal",
+        "variables": 3 * cliques,
+        "largest_clique": 4,
+        "workers": 1,
+        "seed": 0,
+        **dict.fromkeys(["value", "optimum", "dnn", "reference"], 2.0),
+        "tolerance": 1e-6,
+        "scaled_error": 1e-9,
+        "time_limit": 100.0,
+        "base_memory": 10**8,
+        "peak_memory": 10**8 + 10**6 * cliques,
+    } | changes
+    key = " ".join(str(fields[name]) for name in ("family", "shape", "seed")) + f" {cliques}"
+    fields = {"instance": key, "fingerprint": key, "seconds": seconds} | fields
+    return Row(job=f"{method} {sorted(fields.items())}", method=method, cliques=cliques, **fields)
+
+
+def trial(solver, dial, level, outcome):
+    return Trial(solver=solver, dial=dial, level=level, top_level=3, outcome=outcome, value=1e-9)
+
+
+def store(folder, rows, name="results.jsonl"):
+    (folder / name).write_bytes(b"".join(map(encode, rows)))
+    return folder
+
+
+def printed(renderable):
+    console = Console(file=io.StringIO(), width=200)
+    console.print(renderable)
+    return " ".join(console.file.getvalue().split())
+
+
+@pytest.fixture
+def jobs(tmp_path):
+    return lambda *rows: labelled(prepare(load_results(store(tmp_path, rows))))
+
+
+def test_the_shifted_mean_agrees_with_scipy():
+    times = np.random.default_rng(0).lognormal(size=50)
+    assert statistics.geometric_mean(times, 10) == pytest.approx(gmean(times + 10) - 10)
+
+
+def test_profiles_agree_with_their_definition():
+    rng = np.random.default_rng(1)
+    for _ in range(50):
+        seconds = rng.choice([1.0, 2.0, 3.0, np.inf], size=(6, 3))
+        for place, ratios in enumerate(statistics.performance_ratios(seconds).T):
+            for tau, share in zip(*statistics.profile(ratios), strict=True):
+                within = [r[place] < np.inf and r[place] / min(r) <= tau for r in seconds]
+                assert share == pytest.approx(np.mean(within))
+
+
+def test_a_slope_ignores_start_up_and_needs_a_range():
+    sizes = np.array([1, 10, 100, 1000, 10000])
+    assert statistics.slope(sizes, np.maximum(sizes, 100) ** 2.0) == pytest.approx(2)
+    assert math.isnan(statistics.slope([10, 11, 12], [1, 2, 3]))
+    assert math.isnan(statistics.slope([10, 1000], [1, 2]))
+
+
+@pytest.mark.parametrize("verdict", ["wrong", "inaccurate", "failed", "unverified"])
+def test_a_quick_answer_that_is_not_verified_is_charged_the_limit(jobs, verdict):
+    rows = jobs(
+        *(job("sparse", 1, 4.0), job("sparse", 2, 9.0), job("sparse", 3, 7.0, **TIME_OUT)),
+        *(job("exact", 1, 1.0), job("exact", 2, 0.1, verdict=verdict)),
+        job("exact", 3, 101.0, **TIME_OUT),
+    )
+    means = comparison.means(rows, 1.0)
+    assert means.data["mean_seconds"].tolist() == pytest.approx(
+        [gmean([5, 10, 101]) - 1, gmean([2, 101, 101]) - 1]
+    )
+    assert "1 s" in means.caption
+    profile = next(comparison.by_grid(rows, 1.0)).data
+    assert profile.groupby("label")["share"].max().to_dict() == {"sparse": 2 / 3, "exact": 1 / 3}
+    assert with_speedups(rows)[0].query("method == 'exact'")["speedup"].dropna().tolist() == [4]
+
+
+def test_what_cannot_be_compared_is_left_out_and_said(jobs):
+    rows = jobs(
+        *(job(method, 1, 2.0) for method in ("sparse", "exact")),
+        *(job(method, 2, 5.0, verdict="unverified") for method in ("sparse", "exact")),
+        job("exact", 3, 50.0),
+        job("sparse", 1, 0.0, solver="mosek", status="unavailable", verdict="failed"),
+    )
+    means = comparison.means(rows, 0.0)
+    assert means.data["mean_seconds"].tolist() == pytest.approx([2, 2])
+    assert "1 instance that not every setting ran and 1 instance with no known" in means.caption
+
+
+def test_a_rerun_replaces_its_row(jobs):
+    rows = jobs(job("sparse", 1, 100.0, **TIME_OUT), job("sparse", 1, 150.0, time_limit=900.0))
+    assert rows["charged"].tolist() == [150]
+
+
+def test_a_speedup_pairs_like_with_like(jobs):
+    rows = jobs(
+        *(job("sparse", 1, 8.0), job("decomposed", 1, 2.0), job("exact", 1, 1.0)),
+        job("sparse", 1, 103.0, solver="scs", **TIME_OUT),
+        job("decomposed", 1, 4.0, solver="scs"),
+        job("sparse", 1, 1.0, formulation="lifted", verdict="wrong"),
+        job("decomposed", 1, 4.0, formulation="lifted"),
+    )
+    found = with_speedups(rows)[0].query("method != 'sparse'").dropna(subset="speedup")
+    assert found[["label", "speedup", "at_least"]].to_numpy().tolist() == [
+        ["decomposed (clarabel, reduced)", 4, False],
+        ["decomposed (scs, reduced)", 25, True],
+        ["exact", 8, False],
+    ]
+
+
+def test_failures_move_the_median_and_stay_out_of_the_slope(jobs):
+    rows = [job("sparse", n, 1e-4 * n**2) for n in (2, 10, 30, 100)]
+    rows += [job("sparse", 2, 1.0, seed=1), job("sparse", 2, 0.0, seed=2, verdict="wrong")]
+    data = next(scaling.charts(jobs(*rows, job("sparse", 900, 101.0, **TIME_OUT)), ["time"])).data
+    assert data["value"].tolist() == pytest.approx([1, 0.01, 0.09, 1, math.nan], nan_ok=True)
+    assert data["mark"].fillna("").tolist() == ["other failure", "", "", "", "time limit"]
+    assert data["slope"].iloc[0] == pytest.approx(2)
+
+
+def test_claims_are_judged_by_the_error_not_by_our_status(jobs):
+    rows = jobs(
+        job("sparse", 1, 1.0),
+        job("sparse", 2, 1.0, status="inaccurate", verdict="inaccurate"),
+        job("sparse", 3, 1.0, status="inaccurate", verdict="inaccurate", scaled_error=0.1),
+        job("sparse", 4, 1.0, verdict="wrong", scaled_error=math.inf, reference=-math.inf),
+        job("sparse", 5, 1.0, verdict="unverified", scaled_error=None, reference=None),
+        job("sparse", 6, 1.0, solver_claim="inaccurate", scaled_error=0.1),
+    )
+    data = next(comparison.claims(rows)).data
+    assert data[["claims", "true", "false", "caught"]].to_numpy().tolist() == [[4, 2, 2, 1]]
+
+
+def test_a_gap_needs_two_verified_values(jobs):
+    unknown = {"optimum": None, "dnn": None, "verdict": "unverified", "scaled_error": None}
+    rows = jobs(
+        job("sparse", 1, 1.0, value=1.0, dnn=1.0),
+        job("sparse", 2, 1.0, value=1.0, status="inaccurate", verdict="inaccurate"),
+        job("sparse", 3, 1.0, value=1.999),
+        job("sparse", 4, 1.0, value=5.0, maximize=True, **unknown),
+        job("exact", 4, 1.0, value=4.0, maximize=True, **unknown),
+        job("sparse", 5, 1.0, value=1.0, **unknown),
+        job("exact", 5, 1.0, value=4.0, status="time_limit", **unknown),
+        job("sparse", 6, 1.0, value=1.0, chordal=True),
+    )
+    gaps = studies.measured_gaps(rows).set_index("instance")["gap"].to_dict()
+    assert gaps == {"linear path 0 1": 0.5, "linear path 0 3": 0, "linear path 0 4": 0.25}
+
+
+def test_no_two_settings_look_alike():
+    looks = [style.look(method, k) for method in style.METHOD_STYLES for k in range(12)]
+    without_colour = {(look["marker"], look["fillstyle"], look["markersize"]) for look in looks}
+    assert len(without_colour) == len(looks)
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_a_whole_report(tmp_path):
+    rows = [
+        job(method, n, speed * n, family=NAME, suite=NAME, solver=NAME, group=f"../{NAME}")
+        for method, speed in (("sparse", 0.1), ("decomposed", 0.01))
+        for n in (2, 10, 50)
+    ]
+    rows += [
+        job("sparse", 2, 1.0, formulation="lifted", scaled_error=1e-3, verdict="wrong"),
+        job("sparse", 2, 1.0),
+        job("sparse", 2, 1.0, value=1.0, dnn=1.0, largest_clique=6, family="horn"),
+        *(job("exact", 2, 6.0 / cores, workers=cores) for cores in (1, 2)),
+    ]
+    trials = [trial(NAME, "steep", 1, "honest failure"), trial(NAME, "steep", 2, "wrong value")]
+    page = write_report(store(store(tmp_path, rows), trials, "stress.jsonl"))
+    folder = page.parent
+
+    figures = {path.stem.partition("-")[0] for path in folder.glob("*.pdf")}
+    assert figures == {
+        *("time", "memory", "error", "speedup", "profile", "accuracy", "claims"),
+        *("formulation", "gap", "parallel", "stress"),
+    }
+    for pdf in folder.glob("*.pdf"):
+        data = pdf.read_bytes()
+        assert b"/FontFile2" in data and b"/Type3" not in data and b"/Subtype /Image" not in data
+        assert Image.open(pdf.with_suffix(".png")).width in (1020, 2100)
+        assert len(pd.read_csv(pdf.with_suffix(".csv")))
+    assert pd.read_csv(folder / "parallel.csv")["speedup"].tolist() == [2]
+    assert set(pd.read_csv(folder / "time.csv")["panel"]) == {f"'{NAME}"}
+
+    parsed = Page(page.read_text(encoding="utf-8"))
+    assert NAME in parsed.text and "b" not in parsed.tags
+    assert all(link.startswith(("data:", "#")) for link in parsed.links)
+    inside = {base64.b64decode(link.partition(",")[2]) for link in parsed.links}
+    assert {path.read_bytes() for path in (*folder.glob("*.png"), *folder.glob("*.csv"))} <= inside
+    for table in folder.glob("*.md"):
+        lines = table.read_text(encoding="utf-8").split("\n\n")[0].splitlines()
+        assert len({len(re.findall(r"(?<!\\)\|", line)) for line in lines}) == 1
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_latex_tables_compile_whatever_the_names(tmp_path, jobs):
+    every = "".join(map(chr, range(1, 0x180)))
+    names = [NAME, "[a]", "*b", *(every[k : k + 32] for k in range(0, len(every), 32))]
+    rows = jobs(*(job("plugin", 1, 1e-6, solver=name, scaled_error=math.inf) for name in names))
+    table = comparison.means(rows, 1.0)
+    table.data["label"] = names
+    (tmp_path / "table.tex").write_text(markup.latex(table), encoding="utf-8")
+    (tmp_path / "paper.tex").write_text(
+        r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{table}\end{document}"
+    )
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stdout.decode(errors="replace")[-1500:]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [Row(job="a", status="crashed", verdict="failed")],
+        [Row(job="a", status="unavailable", verdict="failed", solver="mosek")],
+        [job("dense", n, None, **TIME_OUT | {"status": "skipped"}) for n in (1, 2)],
+        [job("dense", n, 3.0, time_limit=None, **TIME_OUT) for n in (1, 2)],
+        [job("exact", 1, 0.0, family="", scaled_error=0.0, value=math.inf, optimum=math.inf)],
+    ],
+    ids=["bare", "unavailable", "skipped", "all failed", "one infeasible file"],
+)
+def test_thin_campaigns_are_reported_too(tmp_path, rows):
+    assert "Jobs" in write_report(store(tmp_path, rows)).read_text(encoding="utf-8")
+    assert printed(results_table(load_results(tmp_path)))
+
+
+def test_redrawing_is_repeatable_and_removes_only_its_own_files(tmp_path):
+    drawn = write_overview(store(tmp_path, [job("sparse", n, 1.0) for n in (1, 2)]))
+    assert {path.name for path in drawn} == {
+        f"{name}.{kind}" for name in ("time", "error") for kind in ("png", "pdf", "csv")
+    }
+    first = [path.read_bytes() for path in drawn]
+    assert [path.read_bytes() for path in write_overview(tmp_path)] == first
+    (tmp_path / "report" / "notes.md").write_text("mine")
+    (tmp_path / "results.jsonl").unlink()
+    write_report(store(tmp_path, [trial("a", "steep", 1, "correct")], "stress.jsonl"))
+    assert not any(path.exists() for path in drawn)
+    assert (tmp_path / "report" / "notes.md").read_text() == "mine"
+
+
+@pytest.mark.parametrize("shift", [-1, math.nan, math.inf])
+def test_a_bad_shift_is_refused(tmp_path, shift):
+    with pytest.raises(InputError, match="shift"):
+        write_report(store(tmp_path, [job("sparse", 1, 1.0)]), shift)
+
+
+def test_a_long_table_never_hides_a_wrong_answer(tmp_path):
+    rows = [
+        job(m, n, s, family=NAME) for n in range(2, 40) for m, s in (("sparse", 8), ("exact", 2))
+    ]
+    rows.append(job("exact", 1, 1.0, value=7.25, verdict="wrong", family=NAME))
+    text = printed(results_table(load_results(store(tmp_path, rows))))
+    assert f"{NAME}, n=117" in text and "n=60" not in text
+    assert "exact 2.000000 1.0e-09 2.00 4.00 correct" in text
+    assert "exact 7.250000 1.0e-09 1.00 - wrong" in text
+
+
+def test_the_heat_map_tells_untried_from_passed(tmp_path):
+    trials = [
+        *(trial("a", "steep", level, "correct") for level in (1, 2, 3)),
+        *(trial("a", "deep", 1, "correct"), trial(NAME, "deep", 2, "hang")),
+        trial(NAME, "deep", 3, "wrong status"),
+    ]
+    text = printed(stress_table(load_trials(store(tmp_path, trials, "stress.jsonl"))))
+    assert NAME in text
+    assert text.endswith("steep (1-3) ok - deep (1-3) ok to 1 of 3 2: hang 3: wrong status")
