@@ -51,7 +51,9 @@ def _read_graph(source: Source) -> tuple[int, Ints]:
     if not header_line:
         raise source.error("the file stops before the header `p edge n m`")
     edges = np.array(ends, dtype=np.int64).reshape(-1, 2)
-    if len(edges) != count and not _lists_each_both_ways(edges, n, count):
+    # The library's DSJC graphs count each edge twice. In another file, that would hide a cut.
+    is_doubled = count == 2 * len(edges) and "dsjc" in source.text[:1000].lower()
+    if len(edges) != count and not is_doubled and not _lists_each_both_ways(edges, n, count):
         raise source.error(
             f"line {header_line} announces {count} edges, but the file lists {len(edges)}"
             + ("; is it cut off?" if len(edges) < count else "")

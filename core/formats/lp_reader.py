@@ -16,7 +16,7 @@ _VALUE = rf"([+-]?+)\s*+({_NUMBER}|(?i:infinity|inf)(?!{_PLAIN}))"
 _RELATION = r"(<=|=<|>=|=>|==|<|>|=)"
 
 _TERM = re.compile(
-    rf"\s*+([+-][-+\s]*+)?+(?:({_NUMBER})\s*+(?:\*\s*+(?=\S))?+)?+"
+    rf"\s*+([+-]\s*+[+-]?+\s*+)?+(?:({_NUMBER})\s*+(?:\*\s*+(?=\S))?+)?+"
     rf"(?:({_NAME})\s*+(?:\^\s*+({_NUMBER})|(\*)?+\s*+({_NAME}))?+)?+"
 )
 _LABEL = re.compile(r"\s*+([^\s:<>=]++)[ \t]*+:(?!:)")

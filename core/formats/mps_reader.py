@@ -79,6 +79,8 @@ class _Reader:
         self.wanted_objective: str | None = None
         self.has_objective = False
         self.in_integers = False
+        self.used_once: dict[str, int] = {}
+        """The line of each name that is not in COLUMNS and has no second use: a misspelling."""
         self.sides: dict[str, dict[int, float]] = {"RHS": {}, "RANGES": {}}
         self.set_names: dict[str, str] = {}
         self.members: list[int] | None = None
@@ -153,8 +155,11 @@ class _Reader:
         return self.rows[name]
 
     def column_index(self, name: str) -> int:
+        """HiGHS leaves a variable with no linear term out of COLUMNS, so a name may be new."""
         if name not in self.columns:
-            raise self.source.error(f"the variable {quoted(name)} is not declared in COLUMNS")
+            self.used_once[name] = self.source.line
+        elif self.used_once:
+            self.used_once.pop(name, None)
         return self.columns[name]
 
     def sense(self, words: list[str]) -> None:
@@ -335,6 +340,8 @@ class _Reader:
         model = self.model
         if self.wanted_objective is not None and not self.has_objective:
             raise self.source.error(f"OBJNAME's {quoted(self.wanted_objective)} is no N row")
+        for name, line in self.used_once.items():
+            raise self.source.error(f"the variable {quoted(name)} is not declared in COLUMNS", line)
         self.check_triangles()
         sides, ranges = self.sides["RHS"], self.sides["RANGES"]
         model.constant = 0.0 - sides.get(OBJECTIVE, 0.0)

@@ -60,6 +60,14 @@ def test_dimacs_is_the_motzkin_straus_problem(parse, listing):
     assert problem.violation(x) < 1e-15 < problem.violation(2 * x)
 
 
+def test_only_dsjc_graphs_may_count_each_edge_twice(parse, samples):
+    text = (samples / "house.clq").read_text().replace("5 6", "5 12")
+    graph = parse("c FILE: DSJC5.6\n" + text, "clq")
+    assert graph.fingerprint() == read(samples / "house.clq").fingerprint()
+    with pytest.raises(InputError, match="cut off"):
+        parse(text, "clq")
+
+
 @pytest.mark.parametrize("header", ["3", "3 61", "3 61 61"])
 def test_qaplib_values_and_feasible_points(parse, samples, header):
     text = (samples / "assignment.dat").read_text()

@@ -123,6 +123,7 @@ def test_integers_within_0_and_1_are_binary_and_sos1_is_pairs(parse):
         ("x <= 1,5\n + z <= 4", 4, "end of the line"),
         ("1,5 x <= 1", 4, "found ',5'"),
         ("x y <= 1", 4, "a sign or a relation"),
+        ("C------1 <= 1", 4, "a term after the sign"),
         ("x + <= 1", 4, "a term after the sign"),
         ("x + y\n next: x >= 1", 5, "a sign or a relation"),
         ("x^2 <= 1", 4, "square brackets"),

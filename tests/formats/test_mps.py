@@ -103,6 +103,12 @@ def test_sos1_dialects(parse, section):
     assert parse(mps(f"SOS\n{section}"), "mps").pairs.tolist() == [[0, 1]]
 
 
+def test_a_variable_without_linear_terms_may_be_left_out_of_columns(parse):
+    problem = parse(mps("BOUNDS\n UP B z 4\nQUADOBJ\n x z 3\n w w 2"), "mps")
+    assert problem.names == ["x", "y", "z", "w"]
+    assert (problem.upper[2], problem.objective([1, 0, 2, 5])) == (4, 32)
+
+
 def test_fixed_columns_allow_spaces_in_names(parse):
     text = """\
 NAME          TWO WORDS
@@ -153,6 +159,7 @@ ENDATA
         ("INDICATORS\n IF r x 1", 8, "indicator"),
         ("CSECTION k 0 QUAD\n x", 8, "cones"),
         ("BOUNDZ\n UP B x 1", 8, "'BOUNDZ' is no section"),
+        ("QUADOBJ\n x z 1\n x x 1", 9, "variable 'z' is not declared"),
         ("QUADOBJ\n x y 1\n y x 1", 9, "one triangle"),
         ("QMATRIX\n x x 1\n x y 1", 10, "both triangles"),
         ("QCMATRIX r\n x y 1", 9, "both triangles"),
