@@ -174,7 +174,7 @@ def as_renderable(
         *(("CONFLICT", conflict) for conflict in found.conflicts),
     ]
     table = terminal_table(["method", "solves", "status", *numeric], rows, numeric)
-    remarks = [terminal_fields(notes), ""] if notes else []
+    remarks: list[RenderableType] = [terminal_fields(notes), ""] if notes else []
     return Group(table, "", *remarks, terminal_fields(fields))
 
 

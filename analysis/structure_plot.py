@@ -8,7 +8,6 @@ import networkx
 import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgb
-from matplotlib.patches import Patch
 from scipy import sparse
 from scipy.sparse import csgraph
 
@@ -44,7 +43,7 @@ def plot_structure(form: Form, certificate: Certificate, path: Path) -> None:
         style.key(f"{kind} ({count:,})", color=colour, marker=marker, linestyle="", markersize=5)
         for kind, count in certificate.classes.items()
         for colour, marker in [CLASS_STYLES[kind]]
-    ] or [Patch(label="no cliques", color="white")]
+    ]
     with style.house_style():
         figure, axes = style.panels(
             3, keys, width=10.5, height=3.0, across=3, left=0.45, right=0.05, above=0.25, below=0.3

@@ -48,7 +48,8 @@ def by_grid(jobs: Any, shift: float) -> Iterator[Exhibit]:
     grids = {name: labelled(own) for name, own in groups(jobs)}
     for name, suffix in suffixes(grids).items():
         grid = grids[name]
-        for exhibit in (*_profile(grid), means(grid, shift), *_speedups(grid)):
+        exhibits: list[Exhibit] = [*_profile(grid), means(grid, shift), *_speedups(grid)]
+        for exhibit in exhibits:
             exhibit.name += suffix
             exhibit.title += f": {name}" if suffix else ""
             exhibit.caption = sentences(exhibit.caption, shared_settings(grid))
@@ -235,7 +236,12 @@ def claims(jobs: Any) -> Iterator[Exhibit]:
 def _claim_bars(data: Any, said: Any) -> Any:
     labels = [style.plain(label) for label in data.index]
     left = 0.15 + style.LETTER * max(map(len, labels))
-    false = {"facecolor": "white", "edgecolor": style.GREY, "hatch": "/////", "linewidth": 0.5}
+    false: dict[str, Any] = {
+        "facecolor": "white",
+        "edgecolor": style.GREY,
+        "hatch": "/////",
+        "linewidth": 0.5,
+    }
     figure, (ax,) = style.panels(
         1,
         [Patch(label="true (solid)", color=style.GREY), Patch(label="false", **false)],

@@ -101,7 +101,7 @@ def exhibits(trials: Any) -> Iterator[Exhibit]:
 
 def _draw(grid: dict[tuple[str, str], Cell], solvers: list[str], dials: dict[str, str]) -> Any:
     labels = [style.plain(label, 34) for label in dials.values()]
-    edge = {"edgecolor": "#B0B0B0", "linewidth": 0.4}
+    edge: dict[str, Any] = {"edgecolor": "#B0B0B0", "linewidth": 0.4}
     figure, (ax,) = style.panels(
         1,
         [Patch(label=name, facecolor=fill, **edge) for name, (fill, _) in SHADES.items()],

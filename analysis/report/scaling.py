@@ -128,8 +128,8 @@ def _panel_names(jobs: Any, ignored: str) -> Any:
                 if key != "shape" and key in detail
             ]
             names[family, *series] = ", ".join([family, *shape, *rest])
-    series = zip(jobs["family"], jobs["shape"], jobs["parameters"], strict=True)
-    return pd.Series([names[entry] for entry in series], index=jobs.index, dtype=object)
+    entries = zip(jobs["family"], jobs["shape"], jobs["parameters"], strict=True)
+    return pd.Series([names[entry] for entry in entries], index=jobs.index, dtype=object)
 
 
 def points(jobs: Any, measure: str) -> Any:

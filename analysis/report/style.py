@@ -88,8 +88,8 @@ def plain(text: object, longest: int = 60) -> str:
 
 
 @functools.cache
-def _glyphs() -> dict[int, int]:
-    return font_manager.get_font(font_manager.findfont(FONT)).get_charmap()
+def _glyphs() -> set[int]:
+    return set(font_manager.get_font(font_manager.findfont(FONT)).get_charmap())
 
 
 def look(method: str, variant: int = 0) -> dict[str, Any]:

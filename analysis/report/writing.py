@@ -110,7 +110,7 @@ def _machines(frames: list[Any]) -> list[tuple[str, str]]:
 
 
 def _files(exhibits: Iterable[Exhibit]) -> dict[str, bytes]:
-    files = {}
+    files: dict[str, bytes] = {}
     for exhibit in exhibits:
         if isinstance(exhibit, Chart):
             contents = {format: style.rendered(exhibit.figure, format) for format in ("png", "pdf")}
