@@ -9,6 +9,7 @@ import re
 import warnings
 import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from itertools import islice
 from typing import Any, BinaryIO
 
@@ -23,6 +24,10 @@ _MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
+# A byte that is not UTF-8 is read as Windows-1252. The choice only changes how a name looks.
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 
 
 class Source:
@@ -136,12 +141,10 @@ def read_bytes(path: FilePath) -> bytes:
 def write_lines(path: FilePath, lines: Iterable[str]) -> None:
     """Write UTF-8 lines whole or not at all, gzipped if the name ends in .gz."""
     remaining = iter(lines)
-    with atomic_write(path) as file:
-        stream = compressing(file) if is_gzip_name(path) else file
+    with atomic_write(path) as file, ExitStack() as stack:
+        stream = stack.enter_context(compressing(file)) if is_gzip_name(path) else file
         while batch := list(islice(remaining, 10_000)):
             stream.write(("\n".join(batch) + "\n").encode())
-        if stream is not file:
-            stream.close()
 
 
 def is_gzip_name(path: FilePath) -> bool:
@@ -185,8 +188,7 @@ def _decode(path: FilePath, data: bytes) -> str:
     except UnicodeDecodeError as error:
         if encoding is not None:
             raise InputError(f"{path}: cut-off or damaged {encoding}: {error.reason}") from None
-        # The code page can only change how names look: every byte stays distinct.
-        text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
+        text = data.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     # DOS ends a file with Ctrl-Z.

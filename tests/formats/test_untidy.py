@@ -59,6 +59,11 @@ def test_lines_may_wrap_anywhere(parse, samples, name):
     assert parse(text, name.partition(".")[2]).fingerprint() == read(samples / name).fingerprint()
 
 
+def test_a_legacy_comment_does_not_disturb_unicode_names(parse):
+    data = "\\ Müller\n".encode("cp1252") + "min\n à + Å\nend".encode()
+    assert parse(data, "lp").names == ["à", "Å"]
+
+
 @each_sample
 def test_gzip_capitals_and_spaces_in_the_path(tmp_path, samples, name):
     path = tmp_path / f"my {name}.gz".upper()
