@@ -111,7 +111,10 @@ def _summarise(frame: Any, jobs: list[Any], output: Path, figures: bool) -> None
     ours = frame[frame["job"].isin({job.key for job in jobs})]
     console().print(results_table(ours))
     counts = Counter(ours["verdict"]).most_common()
-    print(f"{counted(len(ours), 'job')}: " + ", ".join(f"{n:,} {name}" for name, n in counts))
+    print(
+        f"{counted(len(ours), 'job')}: " + ", ".join(f"{n:,} {name}" for name, n in counts),
+        flush=True,
+    )
     troubled = ours[ours["status"].isin(["unavailable", "error", "crashed"])]
     for (solver, message), count in Counter(
         zip(troubled["solver"], troubled["message"], strict=True)

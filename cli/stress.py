@@ -1,6 +1,7 @@
 """`blockclique stress`."""
 
 import shlex
+import sys
 import time
 from collections import Counter
 from pathlib import Path
@@ -19,8 +20,6 @@ if TYPE_CHECKING:
     from blockclique.analysis.stress.subjects import Subject
     from blockclique.analysis.stress.sweep import Findings
 
-REPORT_SECONDS = 3.0
-"""Kept back from the budget for drawing the report."""
 SHOWN_CASES = 12
 
 
@@ -77,7 +76,7 @@ def stress(
     family: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Use only this family. Repeatable.")
     ] = None,
-    cliques: Annotated[int, typer.Option(metavar="N", min=1, help="In each instance.")] = 10,
+    cliques: Annotated[int, typer.Option(metavar="N", min=1, help="In each instance.")] = 4,
     seed: Annotated[int, typer.Option(metavar="S", min=0, help="For other instances.")] = 0,
     name: Annotated[
         str | None, typer.Option(metavar="TEXT", help="The solver's name in the report.")
@@ -121,7 +120,8 @@ def stress(
         if trial.case:
             tell(f"{trial.solver}: {trial.outcome} at {_place(trial)}")
 
-    left = budget - min(REPORT_SECONDS, budget / 5) - (time.monotonic() - began)
+    for_report = min(budget / 4, 4 + budget / 30)
+    left = budget - for_report - (time.monotonic() - began)
     with bar:
         found = sweep.stress(tested, steps, output, left, advance)
     _summarise(found, tested, output, tolerance)
@@ -176,4 +176,5 @@ def _summarise(found: "Findings", tested: list["Subject"], output: Path, toleran
     if len(failures) > SHOWN_CASES:
         print(f"\n{len(failures) - SHOWN_CASES} more are in {printable(output / 'cases')}")
     if found.trials:
+        sys.stdout.flush()
         tell(f"report: {write_report(output)}")

@@ -51,6 +51,8 @@ class Finding:
     relative_error: float | None = None
     gap: float | None = None
     reason: str = ""
+    magnitude: float | None = None
+    """The size of the objective's terms at the answer's point."""
 
 
 def parse_reply(reply: Any, problem: Problem | None) -> Answer:
@@ -114,14 +116,15 @@ def judge(
     """
     problem = instance.problem
     answer.value = value_of_status(answer.status, problem, answer.value)
-    if answer.x is not None:
-        with np.errstate(all="ignore"):
-            answer.residuals["point"] = problem.violation(answer.x)
-            answer.x_value = problem.objective(answer.x)
     reference = instance.optimum if not relaxed else None if chordal else instance.dnn
     if reference is None and answer.certified:
         reference = instance.optimum
     finding = Finding("honest failure", reference)
+    if answer.x is not None:
+        with np.errstate(all="ignore"):
+            answer.residuals["point"] = problem.violation(answer.x)
+            answer.x_value = problem.objective(answer.x)
+            finding.magnitude = problem.magnitude(answer.x)
     if reference is not None and not math.isnan(answer.value):
         finding.scaled_error = instance.scaled_error(answer.value, reference)
         finding.relative_error = finding.scaled_error
@@ -136,12 +139,12 @@ def judge(
     elif answer.killed:
         finding.outcome = "hang"
     elif answer.status in DEFINITE:
-        finding.outcome, finding.reason = _outcome(instance, answer, reference, tolerance)
+        finding.outcome, finding.reason = _outcome(instance, answer, reference, tolerance, relaxed)
     return finding
 
 
 def _outcome(
-    instance: Instance, answer: Answer, reference: float | None, tolerance: float
+    instance: Instance, answer: Answer, reference: float | None, tolerance: float, relaxed: bool
 ) -> tuple[str, str]:
     def is_off(value: float, target: float) -> bool:
         return not (instance.scaled_error(value, target) or 0.0) <= tolerance
@@ -166,12 +169,13 @@ def _outcome(
         scale = max(1.0, problem.magnitude(answer.x))
         if not abs(answer.x_value - value) <= 2 * tolerance * scale:
             return "wrong value", f"called {value:.10g} optimal, but x gives {answer.x_value:.10g}"
-    for known in (instance.optimum, instance.dnn):
-        if known is None or not is_off(value, known):
-            continue
-        if reference is None and (value > known) != problem.maximize:
+    optimum, dnn = instance.optimum, instance.dnn
+    if answer.certified and optimum is not None and dnn is not None and is_off(dnn, optimum):
+        return "wrong status", "certified exact, but the relaxation has a gap"
+    # A relaxation can be no worse than either known value, and the QOP no better.
+    for known in (optimum, dnn) if reference is None else ():
+        is_worse = known is not None and (value > known) != problem.maximize
+        if known is not None and is_off(value, known) and is_worse == relaxed:
             kind = "wrong value" if status == "optimal" else "wrong status"
-            return kind, f"the bound {value:.10g} cuts off the known value {known:.10g}"
-        if answer.certified and None not in (instance.optimum, instance.dnn):
-            return "wrong status", "certified exact, but the relaxation has a gap"
+            return kind, f"{value:.10g} is on the wrong side of the known value {known:.10g}"
     return UNVERIFIED if reference is None else "correct", ""

@@ -86,6 +86,9 @@ def warm_up(setting: Setting) -> None:
         plugins.load_function(setting.plugin)
     else:
         plugins.check_program(setting.plugin)
+        for name in setting.solver_options:
+            if not any(f"{{{name}}}" in word for word in setting.plugin.command):
+                raise InputError(f"{setting.solver}: the command has no {{{name}}} for that option")
     _state.warm.append(trial)
     gc.collect()
     gc.freeze()  # Or every later collection would walk through the libraries' objects.

@@ -41,6 +41,8 @@ def attempt(worker: Worker, source: Any, setting: Setting) -> tuple[Answer, Find
             try:
                 answer, finding, is_spoilt = _timed(worker, setting)
             except InputError as error:
+                if setting.plugin:
+                    return Answer(status="crashed", message=str(error)), Finding("crash")
                 return Answer(status="error", message=str(error)), Finding("honest failure")
             if not is_spoilt:
                 break

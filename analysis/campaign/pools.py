@@ -3,6 +3,7 @@
 import queue
 import secrets
 import threading
+import warnings
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
@@ -66,6 +67,8 @@ class DaskPool:
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
             raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        if not self._client.nthreads():
+            warnings.warn(f"the cluster at {address} has no workers yet; waiting", stacklevel=1)
         self._address = address
         self._token = secrets.token_hex(8)
         self._executor = self._client.get_executor(pure=False)

@@ -8,12 +8,16 @@ from blockclique.problem import Problem
 from blockclique.solvers.backends import get_backend
 from blockclique.solvers.conic import Request
 
-MARGIN = 1e-3
-"""Solvers bound residuals, not the error in the value, so they are asked for this share of it."""
+# Solvers bound residuals, not the error in the value, so they are asked for a share of the
+# tolerance. At 1e-4, none of these shares asks for less than the solver's own default accuracy,
+# but for SCIP's gap, which does bound the error.
+MARGINS = {"scs": 0.1, "scip": 0.1}
+INTERIOR_POINT_MARGIN = 1e-4
 
 
 def raw_answer(problem: Problem, setting: Setting) -> Answer:
-    tolerance, options = setting.tolerance * MARGIN, setting.solver_options or None
+    margin = MARGINS.get(setting.solver.removeprefix("cvxpy:"), INTERIOR_POINT_MARGIN)
+    tolerance, options = setting.tolerance * margin, setting.solver_options or None
     request = Request(tolerance, setting.time_limit, options, setting.threads)
     began = time.perf_counter()
     if setting.is_relaxation:

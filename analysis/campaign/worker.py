@@ -198,5 +198,5 @@ def describe_exit(who: str, code: int, output: bytes) -> str:
 
 
 def last_line(output: bytes) -> str:
-    lines = output.strip().splitlines()
-    return lines[-1].decode("utf-8-sig", errors="replace").strip() if lines else ""
+    line = output.rstrip().rpartition(b"\n")[2].rpartition(b"\r")[2]
+    return line.decode("utf-8-sig", errors="replace").strip()

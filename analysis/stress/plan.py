@@ -9,9 +9,10 @@ from blockclique.analysis.stress.rows import BASELINE
 
 FAMILIES = ("mixed", "complementarity", "linear", "convex", "lp", "sign")
 """Those that take every dial, and whose certificates prove the DNN value as well."""
-CLIQUES = 10
+FIRST = ("infeasible", "unbounded")
+"""These lead, so that even a short budget meets all three kinds of answer."""
 SIZE = "size"
-SIZES = (50, 200, 1000, 3333)
+SIZES = (15, 50, 200, 1000, 3333)
 """The cliques at each level of `size`, a dial of the sweep alone."""
 
 
@@ -29,7 +30,7 @@ def plan(dials: Sequence[str], families: Sequence[str], cliques: int, seed: int)
     from blockclique import generators
 
     tops = {name: dial.levels[-1] for name, dial in generators.DIALS.items()} | {SIZE: len(SIZES)}
-    names = [values.choice("--dial", name, [BASELINE, *tops]) for name in dials] or list(tops)
+    names = [values.choice("--dial", name, [BASELINE, *tops]) for name in dials] or [*FIRST, *tops]
     tops = {name: tops[name] for name in names if name != BASELINE}
     families = [values.choice("--family", name, FAMILIES) for name in families]
     families = list(dict.fromkeys(families or FAMILIES))

@@ -49,6 +49,7 @@ class Trial:
     case: str = ""
     """The folder that holds this failure, relative to the run's folder."""
     cpu: str = ""
+    """This and `versions` are filled in on each solver's first trial only."""
     versions: dict[str, str] = field(default_factory=dict)
 
 

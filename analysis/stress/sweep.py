@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from blockclique.analysis.campaign import machine
 from blockclique.analysis.campaign.execute import attempt
@@ -15,10 +16,11 @@ from blockclique.analysis.campaign.worker import Cancelled, Worker
 from blockclique.analysis.stress.cases import case_name, is_proved, write_case
 from blockclique.analysis.stress.plan import Step
 from blockclique.analysis.stress.rows import BASELINE, FAULTS, OUTCOMES, TRIALS, WRONG, Trial
-from blockclique.analysis.stress.shrink import kept, shrink
+from blockclique.analysis.stress.shrink import shrink
 from blockclique.analysis.stress.subjects import Subject
 from blockclique.instance import Instance
 
+ADDING_A_CLIQUE = ("weakly-infeasible", "unbounded", "rayless")
 SWEEP_SHARE = 0.6
 """The share of the budget after which waiting failures are shrunk."""
 
@@ -78,10 +80,7 @@ def stress(
             worker.deadline = end
             with suppress(Cancelled):
                 trial = _take_step(worker, lane, found, directory)
-                if not any(other.solver == trial.solver for other in found.trials):
-                    journal.discard(lambda row, label=trial.solver: row.solver == label)  # type: ignore[misc]
-                journal.append(trial)
-                found.trials.append(trial)
+                _record(journal, found, trial)
                 if progress:
                     progress(total - sum(len(lane.steps) for lane in lanes), total, trial)
     found.untried = sum(len(lane.steps) for lane in lanes)
@@ -102,7 +101,7 @@ def try_instance(worker: Worker, subject: Subject, instance: Instance, step: Ste
         parameters=instance.parameters,
         fingerprint=instance.problem.fingerprint(),
         variables=instance.problem.variables,
-        cliques=len(kept(step.source)),
+        cliques=_count_cliques(instance.parameters),
         tolerance=setting.tolerance,
         time_limit=setting.time_limit,
         claim=answer.status,
@@ -122,6 +121,20 @@ def try_instance(worker: Worker, subject: Subject, instance: Instance, step: Ste
             "so no solver is blamed; this is a fault in blockclique"
         )
     return trial
+
+
+def _record(journal: Journal[Trial], found: Findings, trial: Trial) -> None:
+    if not any(other.solver == trial.solver for other in found.trials):
+        journal.discard(lambda row: row.solver == trial.solver)
+    journal.append(trial)
+    found.trials.append(trial)
+
+
+def _count_cliques(parameters: dict[str, Any]) -> int | None:
+    if "cliques" not in parameters:
+        return None
+    added = any(dial in parameters.get("dials", ()) for dial in ADDING_A_CLIQUE)
+    return (len(parameters.get("keep", ())) or parameters["cliques"]) + added
 
 
 def _take_step(worker: Worker, lane: _Lane, found: Findings, directory: Path) -> Trial:
@@ -195,7 +208,6 @@ def _shrink(worker: Worker, failure: Failure) -> None:
 
 def replay(subject: Subject, instance: Instance) -> Trial:
     """One stored instance, with no budget but the solver's time limit."""
-    cliques = len(instance.parameters.get("keep", ())) or instance.parameters.get("cliques") or 0
-    step = Step("replay", 0, 0, Generated(instance.parameters.get("family", ""), cliques))
+    step = Step("replay", 0, 0, Generated(instance.parameters.get("family", ""), 0))
     with Worker() as worker:
         return try_instance(worker, subject, instance, step)
