@@ -20,7 +20,13 @@ from blockclique.analysis.report.exhibits import (
     suffixes,
     whole,
 )
-from blockclique.analysis.report.jobs import groups, labelled, shared_settings, with_speedups
+from blockclique.analysis.report.jobs import (
+    groups,
+    labelled,
+    setting_numbers,
+    shared_settings,
+    with_speedups,
+)
 from blockclique.analysis.report.scaling import LARGEST_ERROR, SMALLEST_ERROR
 from blockclique.analysis.report.statistics import geometric_mean, performance_ratios, profile
 
@@ -157,10 +163,10 @@ def _profile(jobs: Any) -> Iterator[Chart]:
 
 
 def _by_solver(jobs: Any) -> Any:
-    """Labelled without regard to cores, which do not change an answer."""
-    rest = ["method", "chordal", "solver_options", "tolerance", "formulation", "solver"]
-    first = jobs.groupby(rest)[["setting", "variant"]].transform("min")
-    return labelled(jobs.assign(workers=0, **first))
+    """Labelled without regard to cores and tolerance, which each job is judged by anyway."""
+    merged = jobs.assign(workers=0, tolerance=0.0)
+    merged = labelled(merged.assign(setting=setting_numbers(merged)))
+    return merged.assign(tolerance=jobs["tolerance"])
 
 
 def accuracy(jobs: Any) -> Iterator[Chart]:
@@ -171,11 +177,22 @@ def accuracy(jobs: Any) -> Iterator[Chart]:
     keys = style.setting_keys(shown, linestyle="")
     is_wide = len(keys) > 6
     figure, (ax,) = style.panels(
-        1, keys, width=style.PAGE if is_wide else style.COLUMN, height=2.8 if is_wide else 2.1
+        1,
+        keys,
+        left=0.6,
+        width=style.PAGE if is_wide else style.COLUMN,
+        height=2.8 if is_wide else 2.1,
     )
     tolerances = shown["tolerance"][shown["tolerance"] > 0].unique()
     style.log_axis(ax, "x", shown["seconds"].min(), shown["seconds"].max())
-    style.log_axis(ax, "y", min([errors.min(), *tolerances]), max([errors.max(), *tolerances]), 9)
+    style.log_axis(
+        ax,
+        "y",
+        min([errors.min(), *tolerances]),
+        max([errors.max(), *tolerances]),
+        9,
+        SMALLEST_ERROR,
+    )
     ax.set(xlabel="time (s)", ylabel="scaled error")
     for tolerance in tolerances:
         ax.axhline(tolerance, color=style.GREY, linestyle=":", linewidth=0.8)
@@ -185,7 +202,7 @@ def accuracy(jobs: Any) -> Iterator[Chart]:
     caption = (
         "A point for each job that gave a value on an instance with a known one, whatever the "
         f"verdict: {len(shown):,} of {len(jobs):,} jobs. Errors below {SMALLEST_ERROR:g} are drawn "
-        "there. The dotted line is the tolerance."
+        "there. A dotted line is a tolerance."
     )
     yield Chart(
         "accuracy",

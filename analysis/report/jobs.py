@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from blockclique.solvers.choices import METHODS, RELAXATION_METHODS
 
@@ -17,10 +18,10 @@ SHORTEST_TIME = 1e-6
 
 
 def prepare(results: Any) -> Any:
-    """The jobs that ran, the latest for each instance and setting, with these columns added.
+    """The jobs that ran, in each grid the latest for an instance and setting, with more columns.
 
-    `key` identifies the instance. `setting` numbers the settings in their order of display, and
-    `variant` numbers those of one method. `charged` is the time if `solved`, and else the limit.
+    `key` identifies the instance, and `setting` numbers the settings in their order of display.
+    `charged` is the time if `solved`, and else the limit.
     """
     jobs = results[results["status"] != "unavailable"].copy()
     for name in ("variables", "cliques", "largest_clique", "peak_memory", "base_memory"):
@@ -36,18 +37,23 @@ def prepare(results: Any) -> Any:
     for name in ("variables", "cliques", "largest_clique"):
         jobs[name] = jobs[name].fillna(jobs.groupby("key")[name].transform("first"))
 
-    settings = list(jobs[SETTING].itertuples(index=False))
-    number = {setting: k for k, setting in enumerate(sorted(set(settings), key=_display_order))}
-    jobs["setting"] = np.array([number[setting] for setting in settings], dtype=int)
-    jobs["variant"] = jobs["setting"] - jobs.groupby("method")["setting"].transform("min")
-    jobs = jobs.drop_duplicates(["key", "setting"], keep="last").reset_index(drop=True)
+    jobs["setting"] = setting_numbers(jobs)
+    jobs = jobs.drop_duplicates(["group", "key", "setting"], keep="last").reset_index(drop=True)
 
     jobs["seconds"] = jobs["seconds"].clip(lower=SHORTEST_TIME)
+    # What a solver held when it was stopped is no answer, so it has no error.
+    jobs["scaled_error"] = jobs["scaled_error"].mask(jobs["status"] == "time_limit")
     jobs["solved"] = jobs["verdict"] == "correct"
     longest = jobs[["seconds", "time_limit"]].replace(np.inf, np.nan).max().max()
     limit = jobs["time_limit"].replace(np.inf, np.nan).fillna(longest)
     jobs["charged"] = jobs["seconds"].where(jobs["solved"], limit)
     return jobs
+
+
+def setting_numbers(jobs: Any) -> Any:
+    settings = list(jobs[SETTING].itertuples(index=False))
+    number = {setting: k for k, setting in enumerate(sorted(set(settings), key=_display_order))}
+    return np.array([number[setting] for setting in settings], dtype=int)
 
 
 def _display_order(setting: Any) -> tuple[Any, ...]:
@@ -59,11 +65,20 @@ def _display_order(setting: Any) -> tuple[Any, ...]:
 def groups(jobs: Any) -> Iterator[tuple[str, Any]]:
     """Each grid's jobs. A job that two grids asked for is stored once, and belongs to both."""
     for name, own in jobs.groupby("group", sort=False):
-        yield name, jobs[jobs["key"].isin(own["key"]) & jobs["setting"].isin(own["setting"])]
+        shared = jobs[jobs["key"].isin(own["key"]) & jobs["setting"].isin(own["setting"])]
+        yield name, latest(pd.concat([shared, own])).sort_index()
+
+
+def latest(jobs: Any) -> Any:
+    """One job for each instance and setting, whatever its grid."""
+    return jobs.drop_duplicates(["key", "setting"], keep="last")
 
 
 def labelled(jobs: Any) -> Any:
-    """The jobs in order of setting, with a `label` that says what sets each apart here."""
+    """The jobs in order of setting, with a `label` that says what sets each apart here.
+
+    `variant` numbers the settings of one method.
+    """
     settings = jobs.drop_duplicates("setting")
     relaxations = settings[settings["method"].isin(RELAXATION_METHODS)]
     labels = {}
@@ -80,7 +95,8 @@ def labelled(jobs: Any) -> Any:
         ]
         shown = ", ".join(text for text, differs in details if differs and text)
         labels[own.setting] = f"{own.method} ({shown})" if shown else own.method
-    result = jobs.assign(label=jobs["setting"].map(labels))
+    variant = jobs.groupby("method")["setting"].rank(method="dense").astype(int) - 1
+    result = jobs.assign(label=jobs["setting"].map(labels), variant=variant)
     return result.sort_values("setting", kind="stable")
 
 

@@ -72,7 +72,7 @@ def latex(table: Table) -> str:
         r"\begin{table*}",
         r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
         rf"\caption{{{latex_text(f'{table.title}. {table.caption}')}}}",
-        rf"\label{{tab:{table.name}}}",
+        rf"\label{{tab:{table.name}}}\medskip",
         rf"\begin{{tabular}}{{{''.join('r' if c.format else 'l' for c in table.columns)}}}",
         r"\toprule",
         " & ".join(latex_text(column.header) for column in table.columns) + r" \\",

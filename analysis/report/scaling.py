@@ -11,7 +11,13 @@ from matplotlib.transforms import offset_copy
 
 from blockclique.analysis.report import style
 from blockclique.analysis.report.exhibits import Chart, sentences, suffixes
-from blockclique.analysis.report.jobs import groups, labelled, shared_settings, with_speedups
+from blockclique.analysis.report.jobs import (
+    groups,
+    labelled,
+    latest,
+    shared_settings,
+    with_speedups,
+)
 from blockclique.analysis.report.statistics import FITTED_SIZES, SHORTEST_SPAN, slope
 
 SMALLEST_ERROR, LARGEST_ERROR = 1e-16, 1e4
@@ -73,8 +79,10 @@ def charts(jobs: Any, measures: Sequence[str] = tuple(MEASURES)) -> Iterator[Cha
     """Figures for each grid that has several sizes, or else one scatter of all jobs."""
     jobs = jobs[(jobs["variables"] > 0) & (jobs["status"] != "skipped")]
     grids = {name: sized for name, own in groups(jobs) if len(sized := _in_panels(own))}
+    # Beside a real study of growth, one setting over a narrow range is only clutter.
+    grids = {name: own for name, own in grids.items() if _is_study(own)} or grids
     if not grids and len(jobs):
-        grids = {"": jobs.assign(panel=SCATTERED, size=jobs["variables"])}
+        grids = {"": latest(jobs.assign(panel=SCATTERED, size=jobs["variables"]))}
     for name, suffix in suffixes(grids).items():
         grid, baseline = with_speedups(labelled(grids[name]))
         for measure in measures:
@@ -94,6 +102,10 @@ def charts(jobs: Any, measures: Sequence[str] = tuple(MEASURES)) -> Iterator[Cha
                     part.drop(columns=["variant"]),
                     _draw(part, measure, axis.format(baseline=baseline), grid["tolerance"].max()),
                 )
+
+
+def _is_study(jobs: Any) -> bool:
+    return jobs["setting"].nunique() > 1 or jobs["variables"].max() >= 10 * jobs["variables"].min()
 
 
 def _in_panels(jobs: Any) -> Any:
@@ -192,7 +204,9 @@ def points(jobs: Any, measure: str) -> Any:
 def _draw(data: Any, measure: str, axis: str, tolerance: float) -> Any:
     floor, ceiling = MEASURES[measure].floor, LARGEST_ERROR if measure == "error" else None
     data = data.assign(**{end: data[end].clip(floor, ceiling) for end in ("value", "low", "high")})
-    keys = style.setting_keys(data.sort_values("setting"))
+    keys = style.setting_keys(
+        data.dropna(subset=["value", "mark"], how="all").sort_values("setting")
+    )
     marks = [mark for mark in MARKS if (data["mark"] == mark).any()]
     keys += [style.letter_key(mark, MARKS[mark]) for mark in marks]
     if data["unverified"].any():
@@ -206,11 +220,11 @@ def _draw(data: Any, measure: str, axis: str, tolerance: float) -> Any:
         width=style.width_for(keys) if count == 1 else style.PAGE,
         height={1: 2.1, 2: 1.9}.get(across, 1.2),
         across=across,
-        left=0.55,
+        left=0.6,
         between=0.1,
         right=0.47 if has_slopes else 0.1,
         above=0.38 if marks else 0.2,
-        below=0.35,
+        below=0.38,
     )
     reference = {"error": tolerance, "speedup": 1.0}.get(measure, 0.0)
     shown = data[data["value"].notna()]
@@ -219,7 +233,7 @@ def _draw(data: Any, measure: str, axis: str, tolerance: float) -> Any:
     for index, (panel, own) in enumerate(data.groupby("panel", sort=False)):
         ax = axes[index]
         style.log_axis(ax, "x", own["variables"].min(), own["variables"].max(), max(7 - across, 4))
-        style.log_axis(ax, "y", values.min(), values.max(), 8 if across < 3 else 5)
+        style.log_axis(ax, "y", values.min(), values.max(), 8 if across < 3 else 5, floor)
         ax.set_title(style.plain(panel, 108 // max(across, 2)), pad=17 if marks else 3)
         ax.set_xlabel("variables" if index + across >= count else "", labelpad=2)
         ax.set_ylabel(axis if index % across == 0 else "", labelpad=2)
@@ -238,14 +252,19 @@ def _draw_series(ax: Any, series: Any, is_joined: bool, has_bars: bool) -> None:
     look = style.look_of(series) | ({} if is_joined else {"linestyle": ""})
     x, y, low, high = (series[name].to_numpy() for name in ("variables", "value", "low", "high"))
     is_pale = series["unverified"].to_numpy()
-    for chosen, alpha in ((~is_pale, 1.0), (is_pale, 0.35)):
+    # A lower bound is not joined to the line, where it would look like a decline.
+    is_bound = series["at_least"].to_numpy() if "at_least" in series else np.zeros(len(x), bool)
+    for chosen, changes in (
+        (~is_pale & ~is_bound, {}),
+        (is_pale, {"alpha": 0.35}),
+        (is_bound, {"linestyle": ""}),
+    ):
         if chosen.any():
-            ax.plot(x[chosen], y[chosen], alpha=alpha, **look)
+            ax.plot(x[chosen], y[chosen], **look | changes)
     if has_bars and (spread := np.isfinite(y) & (high > low)).any():
         ax.vlines(x[spread], low[spread], high[spread], color=look["color"], linewidth=0.6)
-    if "at_least" in series:
-        for point in np.column_stack([x, y])[series["at_least"].to_numpy()]:
-            ax.annotate("↑", point, (0, 2), textcoords="offset points", ha="center", va="bottom")
+    for point in np.column_stack([x, y])[is_bound]:
+        ax.annotate("↑", point, (0, 2), textcoords="offset points", ha="center", va="bottom")
 
 
 def _draw_marks(ax: Any, failed: Any) -> None:

@@ -35,18 +35,22 @@ def formulations(jobs: Any, shift: float) -> Iterator[Exhibit]:
         return
     shared = shared_settings(pairs.assign(formulation=""))
     keys = style.setting_keys(pairs, linestyle="")
-    figure, axes = style.panels(2, keys, width=style.PAGE, height=2.4, across=2, right=0.25)
+    figure, axes = style.panels(
+        2, keys, width=style.PAGE, height=2.4, across=2, left=0.6, right=0.25
+    )
     for ax, column, axis, floor in (
         (axes[0], "scaled_error", "scaled error", SMALLEST_ERROR),
         (axes[1], "seconds", "time (s)", 0.0),
     ):
         both = pairs[[column, f"{column}_lifted"]].replace(np.inf, np.nan).dropna()
         both = both.clip(floor, LARGEST_ERROR if floor else None)
+        tolerance = pairs["tolerance"].max() if floor else 0.0
+        span = pd.Series([both.min().min(), both.max().max(), tolerance or np.nan])
         for which in "xy":
-            style.log_axis(ax, which, both.min().min(), both.max().max())
+            style.log_axis(ax, which, span.min(), span.max(), floor=floor)
         ax.plot(ax.get_xlim(), ax.get_xlim(), color=style.GREY, linewidth=0.6)
         ax.set(xlabel=f"reduced: {axis}", ylabel=f"lifted: {axis}")
-        if floor and (tolerance := pairs["tolerance"].max()):
+        if tolerance:
             for line in (ax.axhline, ax.axvline):
                 line(tolerance, color=style.GREY, linestyle=":", linewidth=0.8)
         for _, own in pairs.loc[both.index].groupby("setting"):
@@ -155,7 +159,7 @@ def gaps(jobs: Any) -> Iterator[Chart]:
     orders = data["largest_clique"]
     style.log_axis(ax, "x", min(orders.min(), 3), max(orders.max(), 6))
     if orders.max() <= 40:
-        ticks = [k for k in (2, 3, 4, 5, 6, 8, 10, 15, 20, 30, 40) if k >= min(orders.min(), 3)]
+        ticks = [k for k in (2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 30, 40) if k >= min(orders.min(), 3)]
         style.fix_ticks(ax.xaxis, ticks, list(map(str, ticks)))
     ax.axvline(EXACT_ORDER + 0.5, color=style.GREY, linestyle="--", linewidth=0.7)
     where = {"transform": ax.get_xaxis_transform(), "ha": "center", "fontsize": 7}
@@ -163,7 +167,7 @@ def gaps(jobs: Any) -> Iterator[Chart]:
     for _, own, look in series:
         by_order = own["gap"].clip(lower=zero).groupby(own["largest_clique"])
         ax.vlines(by_order.min().index, by_order.min(), by_order.max(), look["color"], lw=0.6)
-        ax.plot(by_order.quantile(0.5, "higher"), linestyle="", **look)
+        ax.plot(by_order.quantile(0.5, "higher"), linewidth=0.5, **look)
     caption = (
         "The optimum less the verified DNN value, over max(1, |optimum|), on "
         f"{counted(len(data), 'instance')}: medians, with bars for the range. A gap within the "
@@ -181,7 +185,6 @@ def parallel(jobs: Any) -> Iterator[Chart]:
     if pairs.empty:
         return
     pairs = labelled(pairs.assign(shape=pairs["shape"].replace("", "files")))
-    pairs["variant"] = pairs.groupby("method")["setting"].rank(method="dense").astype(int) - 1
     pairs["speedup"] = pairs["seconds_one"] / pairs["seconds"]
     shapes = list(pairs.sort_index()["shape"].unique())
     counts = sorted(pairs["workers"].unique())

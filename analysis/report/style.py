@@ -156,7 +156,7 @@ def panels(
     The layout is worked out here because matplotlib's engines take seconds on a large grid.
     """
     columns = _legend_columns([len(entry.get_label()) for entry in keys], width)
-    legend = 0.135 * math.ceil(len(keys) / columns) + 0.1 * bool(keys)
+    legend = 0.135 * math.ceil(len(keys) / columns) + 0.12 * bool(keys)
     down, cell = math.ceil(count / across), above + height + below
     total = legend + down * cell
     figure = Figure(figsize=(width, total), dpi=DPI)
@@ -168,7 +168,7 @@ def panels(
         x, y = (left + column * pitch) / width, ((down - 1 - row) * cell + below) / total
         axes.append(figure.add_axes((x, y, (pitch - gap) / width, height / total)))
     if keys:
-        figure.legend(handles=keys, loc="upper center", ncols=columns, borderaxespad=0.1)
+        figure.legend(handles=keys, loc="upper center", ncols=columns, borderaxespad=0.3)
     return figure, axes
 
 
@@ -180,8 +180,13 @@ def _legend_columns(lengths: list[int], width: float) -> int:
     return 1
 
 
-def log_axis(axes: Any, which: str, low: float, high: float, most_ticks: int = 7) -> None:
-    """A log scale over the range, with a few plain ticks. Mathtext would be far slower."""
+def log_axis(
+    axes: Any, which: str, low: float, high: float, most_ticks: int = 7, floor: float = 0.0
+) -> None:
+    """A log scale over the range, with a few plain ticks. Mathtext would be far slower.
+
+    A tick at `floor`, where all smaller values are drawn, says so.
+    """
     if not (0 < low <= high < math.inf):
         low, high = 1.0, 10.0
     margin = max((high / low) ** 0.05, 1.15)
@@ -189,12 +194,14 @@ def log_axis(axes: Any, which: str, low: float, high: float, most_ticks: int = 7
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     for leads in ((1,), (1, 3), (1, 2, 5), (1, 1.5, 2, 3, 5, 7), np.arange(1, 10, 0.5)):
         ticks = [lead * 10.0**p for p in powers for lead in leads if low <= lead * 10.0**p <= high]
-        if len(ticks) >= 3 or (len(leads) == 1 and len(ticks) == 2 and high > 30 * low):
+        if len(ticks) >= (2 if len(leads) > 3 or high > 50 * low else 3):
             break
     if (step := math.ceil(len(ticks) / most_ticks)) > 1:
         ticks = ticks[-round(math.log10(ticks[0])) % step :: step]
     is_wide = len(leads) == 1 and not 1e-3 <= ticks[0] <= ticks[-1] <= 1e3
     labels = [_power(tick) if is_wide else f"{tick:,.7g}" for tick in ticks]
+    if math.isclose(ticks[0], floor):
+        labels[0] = f"≤{labels[0]}"
     axes.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})
     fix_ticks(getattr(axes, f"{which}axis"), ticks, labels)
 

@@ -9,7 +9,7 @@ from rich.text import Text
 from blockclique.analysis.display import MISSING, error, figures, printable, terminal_table
 from blockclique.analysis.report import heat_map
 from blockclique.analysis.report.comparison import means
-from blockclique.analysis.report.jobs import labelled, prepare, with_speedups
+from blockclique.analysis.report.jobs import groups, labelled, latest, prepare, with_speedups
 from blockclique.analysis.report.statistics import SHIFT
 
 ALL_ROWS = 60
@@ -25,7 +25,8 @@ def results_table(results: Any, shift: float = SHIFT) -> RenderableType:
     notes = [Text(printable(note)) for note in unavailable(results)]
     if jobs.empty:
         return Group(Text("No job has run."), *notes)
-    jobs, baseline = with_speedups(labelled(jobs))
+    grids = dict(groups(jobs))
+    jobs, baseline = with_speedups(labelled(latest(jobs)))
     shown = jobs if len(jobs) <= ALL_ROWS else _sample(jobs)
     versus = [f"vs {baseline}"] if baseline else []
     numeric = ["value", "error", "seconds", *versus]
@@ -49,17 +50,20 @@ def results_table(results: Any, shift: float = SHIFT) -> RenderableType:
             )
     if len(shown) < len(jobs):
         notes.append(Text(f"Shown: {len(shown):,} of {len(jobs):,} jobs; results.csv has all."))
-    summary = means(jobs, shift)
-    summary.columns.pop()  # The ratio, for the sake of an 80-column terminal.
-    headers = [column.header for column in summary.columns]
     return Group(
         terminal_table(["instance and method", *numeric, "verdict"], rows, numeric),
         Text("The error is scaled, against the known value." + _versus(baseline)),
         *notes,
-        Text(),
-        terminal_table(headers, summary.cells(), headers[1:]),
-        Text(summary.caption),
+        *(_summary(name * (len(grids) > 1), own, shift) for name, own in grids.items()),
     )
+
+
+def _summary(grid: str, jobs: Any, shift: float) -> RenderableType:
+    table = means(labelled(jobs), shift)
+    table.columns.pop()  # The ratio, for the sake of an 80-column terminal.
+    numeric = [column.header for column in table.columns[1:]]
+    body = terminal_table([f"grid {grid}" if grid else "setting", *numeric], table.cells(), numeric)
+    return Group(Text(), body, Text(table.caption, "dim"))
 
 
 def _versus(baseline: str) -> str:

@@ -11,7 +11,7 @@ from blockclique.analysis.campaign.rows import RESULTS, VERDICTS, as_csv, load_r
 from blockclique.analysis.display import counted
 from blockclique.analysis.report import comparison, heat_map, markup, scaling, studies, style
 from blockclique.analysis.report.exhibits import Chart, Exhibit
-from blockclique.analysis.report.jobs import prepare
+from blockclique.analysis.report.jobs import latest, prepare
 from blockclique.analysis.report.statistics import SHIFT
 from blockclique.analysis.report.terminal import unavailable
 from blockclique.analysis.stress.rows import TRIALS, load_trials
@@ -61,13 +61,14 @@ def write_report(directory: str | os.PathLike[str], shift: float = SHIFT) -> Pat
 def _campaign_sections(jobs: Any, shift: float) -> dict[str, list[Exhibit]]:
     if jobs.empty:
         return {}
+    pooled = latest(jobs)
     return {
         "Growth with size": list(scaling.charts(jobs)),
         "Settings compared": list(comparison.by_grid(jobs, shift)),
-        "Accuracy": [*comparison.accuracy(jobs), *comparison.claims(jobs)],
-        "Formulations": list(studies.formulations(jobs, shift)),
-        "Exactness": list(studies.gaps(jobs)),
-        "Parallel solving": list(studies.parallel(jobs)),
+        "Accuracy": [*comparison.accuracy(pooled), *comparison.claims(pooled)],
+        "Formulations": list(studies.formulations(pooled, shift)),
+        "Exactness": list(studies.gaps(pooled)),
+        "Parallel solving": list(studies.parallel(pooled)),
     }
 
 

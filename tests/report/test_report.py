@@ -29,7 +29,7 @@ from blockclique.analysis.report import (
     write_overview,
     write_report,
 )
-from blockclique.analysis.report.jobs import labelled, prepare, with_speedups
+from blockclique.analysis.report.jobs import groups, labelled, prepare, with_speedups
 from blockclique.analysis.stress.rows import Trial
 
 NAME = '=<b>$\\x_{1}^ & 50% #~|[red]"é中'
@@ -323,3 +323,18 @@ def test_the_heat_map_tells_untried_from_passed(tmp_path):
     text = printed(stress_table(load_trials(store(tmp_path, trials, "stress.jsonl"))))
     assert NAME in text
     assert text.endswith("steep (1-3) ok - deep (1-3) ok to 1 of 3 2: hang 3: wrong status")
+
+
+def test_an_incumbent_at_a_time_out_is_no_error_value(jobs):
+    rows = jobs(job("exact", 1, 1.0), job("exact", 2, 100.0, **TIME_OUT | {"scaled_error": 0.0}))
+    assert next(comparison.accuracy(rows)).data["variables"].tolist() == [3]
+
+
+def test_grids_share_a_job_but_keep_their_own_limits(jobs):
+    rows = jobs(
+        *(job("sparse", n, 50.0, group="long") for n in (1, 2)),
+        job("sparse", 1, 3.0, group="short", time_limit=3.0, **TIME_OUT),
+        job("exact", 2, 1.0, group="short"),
+    )
+    charged = {name: own["charged"].tolist() for name, own in groups(rows)}
+    assert charged == {"long": [50, 50], "short": [50, 3, 1]}
