@@ -32,7 +32,9 @@ def split_definite(form: Form) -> tuple[Form, int]:
     rows: list[Rows] = []
     products = [np.column_stack([quadratics.i, quadratics.j])[replaced[constraint]]]
     for sign, allowed in ((1.0, True), (-1.0, quadratics.equality)):
-        for p in np.flatnonzero(~replaced & allowed & may_be_copositive(quadratics, form.order, sign)):
+        for p in np.flatnonzero(
+            ~replaced & allowed & may_be_copositive(quadratics, form.order, sign)
+        ):
             span = slice(quadratics.start[p], quadratics.start[p + 1])
             terms = Monomials(quadratics.i[span], quadratics.j[span], sign * quadratics.value[span])
             if split := _split(terms):

@@ -1,12 +1,21 @@
 """From the user's problem to the paper's form, and back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from blockclique.arrays import Bools, Floats, Ints, as_indices, expand_products, segment_ids
+from blockclique.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    as_indices,
+    expand_products,
+    offsets,
+    segment_ids,
+)
 from blockclique.definite import split_definite
 from blockclique.form import Form, Monomials, Quadratics, Rows
 from blockclique.problem import Problem, Terms, merge_terms
@@ -40,6 +49,7 @@ class StandardForm:
     """For each vertex from 1 up to the slacks, the user's variable."""
     slack_source: Ints
     """For each slack, its row, or the number of rows plus its variable for a bound."""
+    split_variables: int
     split_constraints: int
 
     def user_point(self, y: Floats) -> Floats:
@@ -52,14 +62,28 @@ class StandardForm:
             x[variable] = (side - activity[row]) / coefficient
         return x
 
+    def magnitude(self, entry: Callable[[Ints, Ints], Floats]) -> float:
+        """`Problem.magnitude` at a matrix over the vertices, which `entry(i, j)` reads."""
+        i, j, value = _own_terms(self.problem, np.append(self.problem.constant, self.problem.c))
+        if self.substitution is None:
+            return float(np.abs(value * entry(i, j)).sum())
+        source, i, j, weight = expand_products(self.substitution, i, j)
+        return float(np.abs(value * np.bincount(source, weight * entry(i, j), len(value))).sum())
+
+    def origins(self) -> Floats:
+        """By vertex, what to add to have the user's variable again, up to its sign."""
+        origins, T = np.zeros(self.form.order), self.substitution
+        if T is not None:
+            origins[1 : T.shape[1]] = T[:, [0]].toarray().ravel() @ T[:, 1:]
+        return origins
+
     def vertex_name(self, vertex: int) -> str:
         problem = self.problem
         if vertex == 0:
             return "1"
         if vertex <= len(self.variable):
             name = problem.names[self.variable[vertex - 1]]
-            negative = self.form.twins[:, 1]
-            return f"neg({name})" if len(negative) and vertex >= negative[0] else name
+            return f"neg({name})" if vertex > len(self.variable) - self.split_variables else name
         slack = vertex - 1 - len(self.variable)
         if slack >= len(self.slack_source):
             return "slack"
@@ -78,13 +102,13 @@ def standardise(problem: Problem) -> StandardForm:
     upper[problem.binary] = np.floor(upper[problem.binary])
     lower[definitions.variable] = upper[definitions.variable] = 0.0
     binary = np.flatnonzero(problem.binary & (lower < upper))
-    T, variable, vertex, twins = _substitute_variables(lower, upper)
+    is_paired = np.zeros(problem.variables, dtype=bool)
+    is_paired[problem.pairs] = True
+    origins = _origins(lower, upper, is_paired)
+    T, variable, vertex, parts = _substitute_variables(origins)
 
     objective = _objective(problem, definitions, T)
-    # Pairs of plain nonnegative variables stay pairs; the others are quadratic equalities.
-    is_plain = ((lower == 0) & (upper != 0))[problem.pairs].all(axis=1)
-    is_plain &= problem.pairs[:, 0] != problem.pairs[:, 1]
-    sides = _one_sided(problem, definitions, lower, upper, problem.pairs[~is_plain])
+    sides = _one_sided(problem, definitions, lower, upper, origins)
     linear, quadratics, is_linear = _constraints(sides, T)
 
     needs_slack = is_linear & ~sides.equality
@@ -93,13 +117,22 @@ def standardise(problem: Problem) -> StandardForm:
     by_source = np.argsort(slack_source, kind="stable")
     binary_slack = by_source[np.searchsorted(slack_source[by_source], problem.rows + binary)]
     binary_pairs = np.column_stack([vertex[binary], len(variable) + 1 + binary_slack])
-    pairs = as_indices(np.concatenate([vertex[problem.pairs[is_plain]], binary_pairs]))
+    products = problem.pairs + 1
+    if T is not None:
+        products = np.sort(np.column_stack(expand_products(T, *products.T)[1:3]), axis=1)
+    is_square = products[:, 0] == products[:, 1]
+    if is_square.any():
+        rows, products = rows.followed_by(Rows.fixing(products[is_square, 0])), products[~is_square]
+    pairs = as_indices(np.concatenate([products, binary_pairs]))
+    twins = parts[~is_paired[variable[parts[:, 0] - 1]]]
 
     form = Form(order, objective, rows, pairs, quadratics, twins, as_indices(vertex[binary]))
     form = form._replace(objective=objective._replace(value=sign * objective.value))
     form, split = split_definite(form)
     form = _without_constant_constraints(form)
-    return StandardForm(problem, form, sign, T, definitions, variable, slack_source, split)
+    return StandardForm(
+        problem, form, sign, T, definitions, variable, slack_source, len(parts), split
+    )
 
 
 def _find_definitions(problem: Problem, sign: float) -> Definitions:
@@ -120,45 +153,63 @@ def _find_definitions(problem: Problem, sign: float) -> Definitions:
     return Definitions(variable[chosen], row[chosen], coefficient[chosen], side[chosen])
 
 
-def _origins(lower: Floats, upper: Floats) -> tuple[Bools, Bools, Bools]:
-    """Which variables are fixed, which count up from `lower`, and which down from `upper`."""
+class _Origins(NamedTuple):
+    """Each variable is fixed at `at`, counts up or down from it, or else is split in two at 0."""
+
+    fixed: Bools
+    up: Bools
+    down: Bools
+    at: Floats
+
+
+def _origins(lower: Floats, upper: Floats, is_paired: Bools) -> _Origins:
+    # A variable of a complementary pair is measured from 0, so that the pair stays one.
+    lower = np.where(is_paired & (lower != 0), np.where(lower > 0, 0.0, -np.inf), lower)
+    upper = np.where(is_paired & (upper != 0), np.where(upper < 0, 0.0, np.inf), upper)
     fixed = lower == upper
-    shifted = ~fixed & (lower >= -FARTHEST_SHIFT)
-    return fixed, shifted, ~fixed & ~shifted & (upper <= FARTHEST_SHIFT)
+    up = ~fixed & (lower >= -FARTHEST_SHIFT)
+    down = ~fixed & ~up & (upper <= FARTHEST_SHIFT)
+    return _Origins(fixed, up, down, np.where(fixed | up, lower, np.where(down, upper, 0.0)))
 
 
-def _substitute_variables(lower: Floats, upper: Floats) -> tuple[Any, Ints, Ints, Ints]:
-    """T, the variable of each vertex, the vertex of each variable, and the twins."""
-    fixed, shifted, flipped = _origins(lower, upper)
-    n = len(lower)
-    if shifted.all() and not lower.any():
+def _substitute_variables(origins: _Origins) -> tuple[Any, Ints, Ints, Ints]:
+    """T, the variable of each vertex, the vertex of each variable, and the split ones' parts."""
+    fixed, up, down, at = origins
+    n = len(at)
+    if up.all() and not at.any():
         return None, np.arange(n), np.arange(1, n + 1), as_indices(np.zeros((0, 2)))
-    kept, split = np.flatnonzero(~fixed), np.flatnonzero(~(fixed | shifted | flipped))
+    kept, split = np.flatnonzero(~fixed), np.flatnonzero(~(fixed | up | down))
     vertex = np.cumsum(~fixed)
     negative = len(kept) + 1 + np.arange(len(split))
-    origin = np.where(fixed | shifted, lower, np.where(flipped, upper, 0.0))
     row = np.concatenate([np.arange(n + 1), kept + 1, split + 1])
     column = np.concatenate([np.zeros(n + 1, dtype=int), vertex[kept], negative])
-    value = np.concatenate([[1.0], origin, 1.0 - 2 * flipped[kept], -np.ones(len(split))])
+    value = np.concatenate([[1.0], at, 1.0 - 2 * down[kept], -np.ones(len(split))])
     T = sparse.csr_array((value, (row, column)), shape=(n + 1, len(kept) + len(split) + 1))
     T.eliminate_zeros()
-    twins = as_indices(np.column_stack([vertex[split], negative]))
-    return T, np.concatenate([kept, split]), vertex, twins
+    parts = as_indices(np.column_stack([vertex[split], negative]))
+    return T, np.concatenate([kept, split]), vertex, parts
 
 
 def _joined(parts: list[tuple[Any, ...]]) -> list[Any]:
     return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
 
-def _substituted(T: Any, row: Ints, i: Ints, j: Ints, value: Floats) -> Terms:
+def substituted(T: Any, row: Ints, i: Ints, j: Ints, value: Floats) -> Terms:
+    """Stacked terms in x, as terms in y, where `x = T y`."""
     if T is not None:
         source, i, j, weight = expand_products(T, i, j)
         row, value = row[source], value[source] * weight
     return merge_terms(row, i, j, value, NOISE)
 
 
+def _own_terms(problem: Problem, linear: Floats) -> Monomials:
+    """The problem's Q and a linear part, over `(1, x)`."""
+    Q, used = problem.Q, as_indices(np.flatnonzero(linear))
+    quadratic = (segment_ids(Q.indptr) + 1, Q.indices + 1, Q.data)
+    return Monomials(*_joined([(0 * used, used, linear[used]), quadratic]))
+
+
 def _objective(problem: Problem, definitions: Definitions, T: Any) -> Monomials:
-    Q = problem.Q
     linear = np.concatenate([[problem.constant], problem.c])
     variable, row, coefficient, side = definitions
     extra = []
@@ -168,12 +219,10 @@ def _objective(problem: Problem, definitions: Definitions, T: Any) -> Monomials:
         linear += np.concatenate([[-weight[row] @ side], weight @ problem.A])
         term_row, i, j, value = problem.terms
         extra.append((i + 1, j + 1, weight[term_row] * value))
-    used = as_indices(np.flatnonzero(linear))
-    parts = [(0 * used, used, linear[used]), (segment_ids(Q.indptr) + 1, Q.indices + 1, Q.data)]
-    i, j, value = _joined(parts + extra)
     if T is None:
-        return Monomials(i, j, value)
-    return Monomials(*_substituted(T, 0 * i, i, j, value)[1:])
+        return _own_terms(problem, linear)
+    i, j, value = _joined([tuple(_own_terms(problem, linear)), *extra])
+    return Monomials(*substituted(T, 0 * i, i, j, value)[1:])
 
 
 class _Sides(NamedTuple):
@@ -186,19 +235,22 @@ class _Sides(NamedTuple):
 
 
 def _one_sided(
-    problem: Problem, definitions: Definitions, lower: Floats, upper: Floats, products: Ints
+    problem: Problem, definitions: Definitions, lower: Floats, upper: Floats, origins: _Origins
 ) -> _Sides:
-    """Rows, the bounds that the substitution leaves over, and pairs that are not plain."""
-    fixed, shifted, flipped = _origins(lower, upper)
-    low = np.concatenate([problem.row_lower, np.where(fixed | shifted, -np.inf, lower)])
-    high = np.concatenate([problem.row_upper, np.where(fixed | flipped, np.inf, upper)])
+    """The rows, and the bounds that the substitution leaves over."""
+    fixed, up, down, at = origins
+    low = np.concatenate(
+        [problem.row_lower, np.where((fixed | up) & (at >= lower), -np.inf, lower)]
+    )
+    high = np.concatenate(
+        [problem.row_upper, np.where((fixed | down) & (at <= upper), np.inf, upper)]
+    )
     low[definitions.row], high[definitions.row] = -np.inf, np.inf
     has_high = np.flatnonzero(np.isfinite(high))
     has_low = np.flatnonzero(np.isfinite(low) & (low != high))
     source = np.concatenate([has_high, has_low])
     direction = np.repeat([1.0, -1.0], [len(has_high), len(has_low)])
     side = np.concatenate([high[has_high], low[has_low]])
-    count = len(source) + len(products)
 
     body = problem.A
     if not np.array_equal(source, np.arange(problem.rows)):
@@ -211,21 +263,17 @@ def _one_sided(
     lengths[has_side] += 1
     if len(has_low):
         data *= np.repeat(direction, lengths)
-    start = np.cumsum(np.concatenate([[0], lengths, np.zeros(len(products), dtype=int)]))
-    linear = sparse.csr_array((data, index, start), shape=(count, problem.variables + 1))
+    linear = sparse.csr_array((data, index, offsets(lengths)), (len(source), problem.variables + 1))
 
     row, i, j, value = problem.terms
-    parts = [(len(source) + np.arange(len(products)), *(products.T + 1), np.ones(len(products)))]
+    parts: list[tuple[Any, ...]] = [tuple(part[:0] for part in problem.terms)]
     for first, chosen, factor in ((0, has_high, 1.0), (len(has_high), has_low, -1.0)):
         if len(row):
             position = np.full(len(low), -1)
             position[chosen] = first + np.arange(len(chosen))
             on = position[row] >= 0
             parts.append((position[row[on]], i[on] + 1, j[on] + 1, factor * value[on]))
-    equality = np.concatenate([low[source] == high[source], np.ones(len(products), dtype=bool)])
-    # A plain pair needs no slack, so what it becomes needs no source.
-    source = np.concatenate([source, np.full(len(products), -1)])
-    return _Sides(linear, Terms(*_joined(parts)), equality, source)
+    return _Sides(linear, Terms(*_joined(parts)), low[source] == high[source], source)
 
 
 def _constraints(sides: _Sides, T: Any) -> tuple[Any, Quadratics, Bools]:
@@ -233,11 +281,11 @@ def _constraints(sides: _Sides, T: Any) -> tuple[Any, Quadratics, Bools]:
     linear, count = sides.linear, len(sides.equality)
     terms = sides.terms
     if len(terms.row):
-        terms = _substituted(T, *terms)
+        terms = substituted(T, *terms)
     is_product = terms.i > 0
     if T is not None:
         entry_row = segment_ids(linear.indptr)
-        affine = _substituted(T, entry_row, 0 * linear.indices, linear.indices, linear.data)
+        affine = substituted(T, entry_row, 0 * linear.indices, linear.indices, linear.data)
         rest = tuple(array[~is_product] for array in terms)
         row, _, column, value = merge_terms(*_joined([tuple(affine), rest]), NOISE)
         linear = sparse.csr_array((value, (row, column)), shape=(count, T.shape[1]))

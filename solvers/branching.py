@@ -1,25 +1,28 @@
 """Branch and bound by SCIP, with every check that its answer allows."""
 
 import copy
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from blockclique.arrays import Floats, segment_ids
-from blockclique.form import Form
+from blockclique.arrays import Floats
 from blockclique.problem import Problem
 from blockclique.solvers.conic import Request
+from blockclique.solvers.polish import polished
 from blockclique.solvers.presolve import power_of_two
 from blockclique.solvers.result import Status
-from blockclique.solvers.run import FEASIBILITY, Run, objective_floor
+from blockclique.solvers.run import Run, objective_floor
 from blockclique.solvers.scip import ScipAnswer, run_scip
 from blockclique.solvers.sweep import Trouble
 
 # On an unbounded set the search need not end.
 OPEN_NODES = 20_000
-FEW_NODES = 2_000
+FEW_NODES = 1_000
 HUGE = 1e9
+# SCIP's feasibility tolerance at first, and when the value turns out to depend on it.
+USUAL, TIGHT = 1e-7, 1e-9
 
 
 class Searched(NamedTuple):
@@ -33,10 +36,22 @@ class Searched(NamedTuple):
 
 
 class Search:
-    """SCIP on one problem. `is_open` says that the feasible set may be unbounded."""
+    """SCIP on one problem. The optimum is held between SCIP's bound and a polished point.
 
-    def __init__(self, problem: Problem, run: Run, is_open: bool, options: Any = None) -> None:
+    `is_open` says that the feasible set may be unbounded. `relaxation` gives another lower bound,
+    and is asked only when SCIP's own is slow in coming or falls short.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        run: Run,
+        is_open: bool,
+        options: Mapping[str, Any] | None = None,
+        relaxation: Callable[[], float] | None = None,
+    ) -> None:
         self.run, self.is_open, self.options = run, is_open, dict(options or {})
+        self.relaxation = relaxation
         largest = max(np.abs(problem.Q.data).max(initial=0), np.abs(problem.c).max(initial=0))
         # SCIP's tolerances are absolute, so its objective is kept at a moderate size.
         self.unit = float(power_of_two(largest / np.clip(largest, 1, 2**10))) if largest else 1.0
@@ -47,111 +62,107 @@ class Search:
         self.floor = objective_floor(problem) / self.unit
 
     def result(self) -> Searched:
-        answer = self._ask(self.problem, 0.1)
-        value, x = self._checked(answer)
+        answer = self._first_answer()
+        self.run.heard("scip", answer.word, answer.claim)
         if answer.claim is Status.INFEASIBLE:
             return Searched(np.inf)
-        bound = None if np.isnan(answer.bound) else self.unit * answer.bound
+        value, x = self._checked(answer)
         if answer.claim in (Status.TIME_LIMIT, Status.MEMORY_LIMIT):
             trouble = Trouble(answer.claim, f"SCIP stopped with {answer.word!r}")
+            bound = None if np.isnan(answer.bound) else self.unit * min(answer.bound, value)
             return Searched(self.unit * value, np.inf, x, bound, trouble)
+        if self.is_open and self._points_to_infinity(answer) and self._diverges():
+            return Searched(-np.inf)
 
-        def doubt(why: str, status: Status = Status.INACCURATE) -> Searched:
+        why, bound = self._objection(answer, value, x), answer.bound
+        if not why and not self._meets(x, bound):
+            bound = max(bound, self._relaxed)
+        if not why and not self._meets(x, bound):
+            tight = self._ask(self.problem, TIGHT, max(FEW_NODES, 2 * answer.nodes))
+            if x is None and (tight.claim is Status.INFEASIBLE or bound == np.inf):
+                return Searched(np.inf)
+            bound = max(bound, tight.bound) if tight.bound < np.inf else bound
+            again = self._checked(tight)
+            if x is None or again[0] < value:
+                value, x = again
+        if why or x is None:
+            status = Status.ERROR if answer.claim is Status.ERROR else Status.INACCURATE
+            why = why or "but no feasible point lies near its own"
             trouble = Trouble(status, f"SCIP said {answer.word!r}, {why}")
             return Searched(self.unit * value, np.inf, x, None, trouble)
+        error = abs(value - bound)
+        return Searched(self.unit * value, self.unit * error, x, self.unit * min(bound, value))
 
-        if self.is_open:
-            extent = 1.0 if x is None else max(1.0, np.abs(x).max(initial=0))
-            if answer.claim is not Status.OPTIMAL or x is None or extent > HUGE:
-                return self._diverges() or doubt("and growing boxes do not settle it")
-            if self._in_box(1e3 * extent) < value - self._slack(x):
-                return self._diverges() or doubt("but there is a better point farther out")
-        if answer.claim is not Status.OPTIMAL or x is None:
-            status = Status.ERROR if answer.claim is Status.ERROR else Status.INACCURATE
-            return doubt("without a checked optimum", status)
-        error = abs(value - answer.bound)
-        if len(self.problem.terms.row) and answer.nodes <= FEW_NODES:
-            # Where constraints only touch, a violation of e moves the value by sqrt(e).
-            looser = self._ask(self.problem, 1.0)
-            if looser.claim is Status.OPTIMAL and abs(looser.value - value) > 10 * self._slack(x):
-                error = max(error, abs(looser.value - value) / 2)
-        return Searched(self.unit * value, self.unit * error, x, bound)
+    def _first_answer(self) -> ScipAnswer:
+        nodes = OPEN_NODES if self.is_open and self.run.deadline is None else -1
+        if not self.relaxation:
+            return self._ask(self.problem, USUAL, nodes)
+        answer = self._ask(self.problem, USUAL, FEW_NODES)
+        if answer.word != "totalnodelimit":
+            return answer
+        if self._relaxed == np.inf:
+            return answer._replace(claim=Status.INFEASIBLE)
+        if not self._meets(self._checked(answer)[1], self._relaxed):
+            enough = self._relaxed + self.run.tolerance * max(abs(self._relaxed), self.floor) / 4
+            stop = {"limits/primal": enough} if np.isfinite(enough) else {}
+            answer = self._ask(self.problem, USUAL, nodes, stop)
+        if self._meets(self._checked(answer)[1], self._relaxed):
+            answer = answer._replace(claim=Status.OPTIMAL)
+        return answer._replace(bound=max(answer.bound, self._relaxed))
+
+    def _objection(self, answer: ScipAnswer, value: float, x: Floats | None) -> str | None:
+        if answer.claim is not Status.OPTIMAL:
+            return "which could not be confirmed" if answer.claim.definite else "and no optimum"
+        if not self.is_open or x is None:
+            return None
+        if self._points_to_infinity(answer):
+            return "at a point too far out to trust"
+        if self._in_box(1e3 * max(1.0, np.abs(x).max(initial=0))) < value - self._slack(x):
+            return "but there is a better point farther out"
+        return None
+
+    @cached_property
+    def _relaxed(self) -> float:
+        return self.relaxation() / self.unit if self.relaxation else -np.inf
 
     def _slack(self, x: Floats) -> float:
         return self.run.tolerance * max(self.problem.magnitude(x), self.floor)
 
-    def _ask(self, problem: Problem, share: float) -> ScipAnswer:
+    def _meets(self, x: Floats | None, bound: float) -> bool:
+        return x is not None and self.problem.objective(x) - bound <= self._slack(x) / 2
+
+    def _ask(self, problem: Problem, feasibility: float, nodes: int, more: Any = ()) -> ScipAnswer:
         run = self.run
-        options = {
-            "limits/gap": run.tolerance / 4,
-            "limits/absgap": run.tolerance * self.floor / 10,
-        }
-        if self.is_open and (run.deadline is None or problem is not self.problem):
-            options["limits/totalnodes"] = OPEN_NODES
+        gap = run.tolerance / (4 if feasibility == USUAL else 100) / run.sharpen
+        options = {"limits/gap": gap, "limits/absgap": gap * self.floor, "limits/totalnodes": nodes}
         if run.memory_limit is not None:
             options["limits/memory"] = run.memory_limit / 2**20
-        tolerance = min(run.tolerance, FEASIBILITY) * share
-        answer = run_scip(problem, Request(tolerance, run.seconds_left(), options | self.options))
-        if problem is self.problem and share < 1:
-            run.heard("scip", answer.word, answer.claim)
-        return answer
+        options = {**options, **dict(more), **self.options}
+        return run_scip(problem, Request(feasibility, run.seconds_left(), options))
 
     def _checked(self, answer: ScipAnswer) -> tuple[float, Floats | None]:
-        if answer.x is None:
-            return np.nan, None
-        problem = self.problem
-        x = np.clip(
-            np.where(problem.binary, np.round(answer.x), answer.x), problem.lower, problem.upper
-        )
-        return (problem.objective(x), x) if problem.violation(x) <= FEASIBILITY else (np.nan, None)
+        x = None if answer.x is None else polished(self.problem, answer.x)
+        return (np.nan, None) if x is None else (self.problem.objective(x), x)
 
     def _in_box(self, size: float) -> float:
         """The value of a checked point with no variable beyond `size`, or NaN."""
         boxed = copy.copy(self.problem)
         boxed.lower, boxed.upper = np.maximum(boxed.lower, -size), np.minimum(boxed.upper, size)
-        return self._checked(self._ask(boxed, 0.1))[0]
+        return self._checked(self._ask(boxed, USUAL, FEW_NODES // 5))[0]
 
-    def _diverges(self) -> Searched | None:
-        """Unbounded, if each larger box gains many times what the one before did."""
-        near, middle, far = (self._in_box(size) for size in (1e2, 3e3, 1e5))
-        gain = near - middle
-        if gain > 1e-3 * max(self.floor, abs(near)) and middle - far > 4 * gain:
-            return Searched(-np.inf)
-        return None
+    def _points_to_infinity(self, answer: ScipAnswer) -> bool:
+        """SCIP can call an unbounded problem optimal, at a value near its own infinity."""
+        is_far = answer.x is not None and np.abs(answer.x).max(initial=0) > HUGE
+        return answer.word in ("unbounded", "inforunbd") or is_far or answer.value < -1e15
 
-
-def as_problem(form: Form) -> Problem:
-    """A form as SCIP should see it. A free variable is whole again, in its positive part's place."""
-    positive, negative = form.twins.T
-    form = form.without(negative)
-    lower, upper = np.zeros(form.order), np.full(form.order, np.inf)
-    lower[positive], upper[negative] = -np.inf, 0.0
-    is_binary = np.zeros(form.order, dtype=bool)
-    is_binary[form.binaries] = True
-
-    i, j, value = form.objective
-    Q = sparse.csr_array((value, (i, j)), (form.order, form.order))
-    rows, (start, i, j, value, equality) = form.rows, form.quadratics
-    count = len(rows.start) - 1
-    constraint, flat = count + segment_ids(start), i == 0
-    place = (
-        np.concatenate([segment_ids(rows.start), constraint[flat]]),
-        np.concatenate([rows.vertex, j[flat]]),
-    )
-    entries = np.concatenate([rows.value, value[flat]])
-    A = sparse.csr_array((entries, place), (count + len(equality), form.order))
-    side = -A[:, [0]].toarray().ravel()
-    with_anchor = form.pairs[:, 0] == 0
-    upper[form.pairs[with_anchor, 1]] = 0.0
-    return Problem(
-        Q[1:, 1:],
-        Q[[0], 1:].toarray()[0],
-        A=A[:, 1:],
-        row_lower=np.where(np.concatenate([np.ones(count, dtype=bool), equality]), side, -np.inf),
-        row_upper=side,
-        terms=(constraint[~flat], i[~flat] - 1, j[~flat] - 1, value[~flat]),
-        pairs=form.pairs[~with_anchor] - 1,
-        lower=lower[1:],
-        upper=upper[1:],
-        binary=is_binary[1:],
-    )
+    def _diverges(self) -> bool:
+        """Whether, of three growing boxes, the last gains much more than the one before."""
+        values: list[float] = []
+        for size in 10.0 ** np.arange(2, 10):
+            if np.isfinite(value := self._in_box(size)):
+                values.append(value)
+            if len(values) >= 3:
+                near, middle, far = values[-3:]
+                if middle - far > 2 * (near - middle) > 1e-3 * max(self.floor, abs(near)):
+                    return True
+        return False

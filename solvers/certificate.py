@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from enum import IntFlag, auto
 
 import numpy as np
+from numpy.typing import NDArray
 
 from blockclique.arrays import Bools, Ints
 from blockclique.solvers.exact import ExactSweep
@@ -70,6 +71,13 @@ class Certificate:
         for fact, count in self._counts.items():
             counts[_kind(fact)] += count
         return {kind: counts[kind] for kind in KINDS if counts[kind]}
+
+    @property
+    def kinds(self) -> NDArray[np.str_]:
+        """Each clique's kind."""
+        facts = sorted(self._counts)
+        kinds = np.array([_kind(fact) for fact in facts], dtype=str)
+        return kinds[np.searchsorted(facts, self._facts)]
 
     def reasons(self) -> dict[str, int]:
         """How many cliques have each reason. Those that prove nothing come first."""

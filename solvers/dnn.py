@@ -15,7 +15,7 @@ from blockclique.solvers.endings import CompleteSweep
 from blockclique.solvers.exact import ExactSweep
 from blockclique.solvers.lifting import Lifted, lift
 from blockclique.solvers.memory import room_for
-from blockclique.solvers.presolve import forced_zero, natural_sizes, rescale
+from blockclique.solvers.presolve import forced_zero, hidden_zeros, natural_sizes, rescale
 from blockclique.solvers.result import Status
 from blockclique.solvers.run import Run
 from blockclique.structure import find_tree
@@ -58,17 +58,30 @@ class DnnSweep(CompleteSweep):
     def minimise(self, batch: Ints) -> None:
         self.solver.solve(batch)
         for clique in batch.tolist() if self.troubles else ():
-            if (
-                clique in self.troubles
-                and not self.bounded[clique]
-                and self._qop_is_unbounded(clique)
-            ):
+            if clique in self.troubles and self.reduced:
+                self._retry_without_zeros(clique)
+            if clique in self.troubles and self._qop_is_unbounded(clique):
                 self.table.eta[clique] = -np.inf
                 del self.troubles[clique]
+
+    def _retry_without_zeros(self, clique: int) -> None:
+        """A variable that can only be zero leaves the relaxation no interior point."""
+        form = self.cliques.subproblem(clique, self.table.diagonal)
+        zero = hidden_zeros(as_one_clique(form))
+        if not len(zero):
+            return
+        del self.troubles[clique]
+        if zero[0] == 0:
+            self.table.eta[clique] = np.inf
+        else:
+            error = self.table.diagonal_error[self.cliques.slots(clique)]
+            self.adopt(clique, self.alone(form.with_zeros(zero), error))
 
     def _qop_is_unbounded(self, clique: int) -> bool:
         """A relaxation can be unbounded with no ray for a conic solver to find. A curve xx' of
         the QOP is then the proof."""
+        if self.bounded[clique]:
+            return False
         form = self.cliques.subproblem(clique, self.table.diagonal)
         aside = self.run.aside()
         sweep = ExactSweep(gather(form, find_tree(form)), aside, quick=True)
@@ -93,7 +106,7 @@ class DnnSweep(CompleteSweep):
         replaced, pieces = dict(self.adopted), []
         if "solver" in vars(self):
             for clique, (built, x) in self.solver.redone.items():
-                replaced[clique] = Monomials(built.i, built.j, built.entries @ x)
+                replaced.setdefault(clique, Monomials(built.i, built.j, built.entries @ x))
             built = self.solver.built
             stands = np.isfinite(self.table.eta)
             stands[list(replaced)] = False

@@ -1,7 +1,7 @@
 """The sweep on the QOP itself: each clique goes the cheapest exact way."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -14,9 +14,10 @@ from blockclique.solvers.cliques import Cliques, as_one_clique
 from blockclique.solvers.endings import CompleteSweep
 from blockclique.solvers.enumeration import LARGEST_ORDER
 from blockclique.solvers.faces import Faces, is_unbounded
-from blockclique.solvers.presolve import natural_sizes, rescale
+from blockclique.solvers.presolve import forced_zero, natural_sizes, rescale
+from blockclique.solvers.restating import as_problem
 from blockclique.solvers.result import Status
-from blockclique.solvers.run import Run, Stop
+from blockclique.solvers.run import Run
 from blockclique.solvers.sweep import OVERFLOW
 from blockclique.solvers.traits import Traits
 from blockclique.solvers.unlifted import Unlifted, convex_models, product_models
@@ -24,6 +25,8 @@ from blockclique.solvers.unlifted import Unlifted, convex_models, product_models
 # Up to this order, enumeration beats a QP solver even on a convex clique.
 ALWAYS_ENUMERATED = 8
 QUICKLY_ENUMERATED = 12
+# Up to this order, a DNN bound may cut a long search short.
+LARGEST_RELAXED = 80
 CONIC_BATCH_COLUMNS, LP_BATCH_COLUMNS = 192, 1024
 
 Models = Callable[[Cliques, Bools, Floats, Floats], Unlifted]
@@ -32,8 +35,12 @@ Models = Callable[[Cliques, Bools, Floats, Floats], Unlifted]
 class ExactSweep(CompleteSweep):
     """With `quick`, cliques that need a long search are left without a value."""
 
-    def __init__(self, cliques: Cliques, run: Run, quick: bool = False) -> None:
+    def __init__(
+        self, cliques: Cliques, run: Run, quick: bool = False, origins: Floats | None = None
+    ) -> None:
         super().__init__(cliques, run)
+        self.origins = origins
+        """By slot, the shift that the standard form took out."""
         self.quick, self.traits = quick, Traits(cliques)
         traits, orders = self.traits, cliques.orders
         self.enumerable = traits.polyhedral & (
@@ -54,6 +61,7 @@ class ExactSweep(CompleteSweep):
             taken, batch = batch[chosen], batch[~chosen]
             return taken
 
+        table.eta[take(self._zero[self.cliques.anchors[batch]])] = np.inf
         small = self.enumerable[batch] & (self.cliques.orders[batch] <= ALWAYS_ENUMERATED)
         searched = take(small)
         self._solve_convex_programs(take(traits.lp[batch]), lambda: self._lp)
@@ -142,7 +150,7 @@ class ExactSweep(CompleteSweep):
                 table.eta[clique] = -np.inf
 
     def _branch(self, clique: int) -> None:
-        from blockclique.solvers.branching import Search, as_problem
+        from blockclique.solvers.branching import Search
 
         table, slots = self.table, self.cliques.slots(clique)
         form = self.cliques.subproblem(clique, table.diagonal)
@@ -150,17 +158,31 @@ class ExactSweep(CompleteSweep):
         size = self._sizes[slots].copy()
         size[(size > 2.0**-7) & (size < 2.0**14)] = 1.0
         size[form.twins] = size[form.twins].max(axis=1, keepdims=True)
-        form = rescale(form, size)
-        found = Search(as_problem(form), self.run, is_open=not self.bounded[clique]).result()
-        table.eta[clique], table.error[clique] = found.value, found.error
+        form = rescale(form.with_zeros(np.flatnonzero(self._zero[slots])), size)
+        origin = np.zeros(form.order) if self.origins is None else self.origins[slots] / size
+        problem, constant, restore = as_problem(form, origin)
+        relaxation = (
+            partial(self._dnn_bound, form, constant) if form.order <= LARGEST_RELAXED else None
+        )
+        found = Search(problem, self.run, not self.bounded[clique], None, relaxation).result()
+        table.eta[clique], table.error[clique] = found.value + constant, found.error
         if found.trouble:
             self.troubles[clique] = found.trouble
-            if found.trouble.status is Status.TIME_LIMIT and len(self.cliques) > 1:
-                raise Stop(*found.trouble)
         if found.x is not None:
-            point = np.concatenate([[1.0], found.x])
-            point[form.twins[:, 1]] = -point[form.twins[:, 0]]
-            table.point[slots] = np.maximum(point, 0.0) * size
+            table.point[slots] = restore(found.x) * size
             table.error[clique] += table.diagonal_error[slots] @ table.point[slots] ** 2
-            if abs(found.value) <= found.error < np.inf:
-                table.eta[clique] = 0.0
+
+    def _dnn_bound(self, form: Form, constant: float) -> float:
+        from blockclique.solvers.dnn import DnnSweep
+
+        aside = self.run.aside()
+        aside.tolerance = min(aside.tolerance, self.run.tolerance)
+        sweep = DnnSweep(as_one_clique(form), aside, reduced=True)
+        sweep.climb()
+        value, error = sweep.total()
+        self.run.heard("clarabel", "DNN bound", Status.OPTIMAL)
+        return -np.inf if sweep.troubles or np.isnan(value) else value - error - constant
+
+    @cached_property
+    def _zero(self) -> Bools:
+        return forced_zero(self.cliques)

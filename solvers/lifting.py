@@ -3,6 +3,10 @@
 Each block is `X = V Y V'` with Y positive semidefinite, and the entries of all the Y are the
 variables. Lifted, V is the identity and the linear rows are `<A'A, X> = 0`. Reduced, V spans the
 null space of the block's rows, and Y is X on the free variables of an elimination.
+
+The two parts of a free variable can grow together without bound, which leaves the dual no
+interior. Reduced, they are one row of X without a sign. The value is the same: adding a large
+multiple of the sum of the other rows to both parts makes every entry nonnegative.
 """
 
 from collections.abc import Callable
@@ -84,6 +88,11 @@ def lift(
 ) -> Lifted:
     """`form` is the cliques' form in the variables `x / scale`, whose natural size is `size`."""
     layout = _Layout(blocks, form.order)
+    is_free = np.zeros(form.order, dtype=bool)
+    if reduced:
+        twins = form.twins[np.equal(*blocks.owner[form.twins.T])]
+        is_free[twins[:, 0]] = True
+        form = form.with_zeros(twins[:, 1])
     orders = np.diff(blocks.start)
     block_clique = cliques.clique_of[blocks.slot[blocks.start[:-1]]]
     rows, row_block = layout.rows_by_place(form.rows)
@@ -111,7 +120,7 @@ def lift(
 
     i, j = blocks.slot[p], blocks.slot[q]
     is_home = layout.home(i, j) == layout.block_of[q]
-    parts = _constraints(cliques, form, layout, i, j, is_home, is_anchor[i] & (i == j))
+    parts = _constraints(cliques, form, layout, i, j, is_home, is_anchor[i] & (i == j), is_free)
     if not reduced:
         square = (rows.T @ rows).tocoo()
         place = (layout.block_of[square.row], layout.entry_of_places(square.row, square.col))
@@ -143,7 +152,14 @@ def lift(
 
 
 def _constraints(
-    cliques: Cliques, form: Form, layout: _Layout, i: Ints, j: Ints, is_home: Any, is_unit: Any
+    cliques: Cliques,
+    form: Form,
+    layout: _Layout,
+    i: Ints,
+    j: Ints,
+    is_home: Any,
+    is_unit: Any,
+    is_free: Any,
 ) -> list[Part]:
     """All but the linear rows and the PSD cones, over the blocks' entries."""
     clique = cliques.clique_of[i]
@@ -156,7 +172,7 @@ def _constraints(
     is_pair[layout.entry(*form.pairs.T)] = True
     units, pairs = np.flatnonzero(is_unit), np.flatnonzero(is_pair)
     copies = np.flatnonzero(~is_home & ~is_unit)
-    signed = np.flatnonzero(is_home & (i != j) & ~is_pair)
+    signed = np.flatnonzero(is_home & (i != j) & ~is_pair & ~is_free[i] & ~is_free[j])
     start, left, right, value, equality = form.quadratics
     quadratics = sparse.csr_array(
         (value, layout.entry(left, right), start), (len(equality), len(i))

@@ -14,7 +14,10 @@ from blockclique.structure import CONSTANT, CliqueTree, tree_of_graph
 
 
 class BlockMatrix:
-    """The entries of X inside its blocks. Indices are the vertices of `clique_tree`."""
+    """The entries of X inside its blocks. Indices are the vertices of `clique_tree`.
+
+    In the reduced formulation a free variable keeps one row, of either sign, and its `neg` is zero.
+    """
 
     def __init__(self, order: int, entries: Monomials, namer: Callable[[int], str]) -> None:
         self.order, self._namer = order, namer
@@ -48,7 +51,9 @@ class BlockMatrix:
             if anchor >= 0 and block[0, 0] > 0:
                 # The cap only bites where noise has left a vanishing anchor with a larger row.
                 cap = np.sqrt(np.maximum(np.diag(block)[1:], 0.0) / block[0, 0])
-                X[vertices[1:]] = np.outer(np.clip(block[0, 1:] / block[0, 0], 0, cap), X[anchor])
+                X[vertices[1:]] = np.outer(
+                    np.clip(block[0, 1:] / block[0, 0], -cap, cap), X[anchor]
+                )
                 X[:, vertices[1:]] = X[vertices[1:]].T
             X[np.ix_(vertices, vertices)] = block
         return X
@@ -65,6 +70,8 @@ class BlockMatrix:
         self._check_room(4 * self.order)
         factor = np.eye(self.order, 1)
         for anchor, (vertices, block) in zip(tree.anchor[::-1], self.blocks(), strict=True):
+            if block.min() < -1e-5 * max(block.max(), 1.0):
+                raise InputError("X has negative entries, as a free variable's row may")
             small = factor_small(block)
             if anchor < 0:
                 vertices, small = [0, *vertices], np.vstack([np.zeros(small.shape[1]), small])

@@ -1,6 +1,6 @@
 """The five methods. Each gives an `Answer`, in the sense of a minimisation, yet to be judged."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -29,6 +29,8 @@ class Answer:
     trouble: Trouble | None = None
     x: Floats | None = None
     """In the user's variables, checked feasible."""
+    cost: float = np.inf
+    """The objective at x."""
     violation: float | None = None
     bound: float | None = None
     """Where it is not the value."""
@@ -36,8 +38,8 @@ class Answer:
     certificate: Certificate | None = None
     reference: tuple[float, float] | None = None
     """The QOP's value and its error, if the sweep for the certificate came by them."""
-    sizes: Floats | None = field(default=None, repr=False)
-    """How large the user's variables are in a relaxation's solution."""
+    magnitude: float = np.inf
+    """The size of the objective's terms at `matrix`."""
 
 
 class Structure:
@@ -79,16 +81,17 @@ class Structure:
         x, problem = self.standard.user_point(y), self.problem
         x = np.clip(np.where(problem.binary, np.round(x), x), problem.lower, problem.upper)
         violation = problem.violation(x)
-        if violation <= FEASIBILITY and (answer.x is None or self.cost(x) < self.cost(answer.x)):
-            answer.x, answer.violation = x, violation
-
-    def cost(self, x: Floats) -> float:
-        return self.standard.sign * self.problem.objective(x)
+        if violation <= FEASIBILITY:
+            cost = self.standard.sign * problem.objective(x)
+            if answer.x is None or cost < answer.cost:
+                answer.x, answer.cost, answer.violation = x, cost, violation
 
 
 def exact(structure: Structure, run: Run) -> Answer:
     with run.phase("solver"), run.threads(blas=1):
-        sweep = ExactSweep(structure.cliques, run)
+        standard, cliques = structure.standard, structure.cliques
+        origins = None if standard.substitution is None else standard.origins()[cliques.vertex]
+        sweep = ExactSweep(cliques, run, origins=origins)
         sweep.climb()
         answer = structure.outcome(sweep)
     with run.phase("certificate"):
@@ -98,7 +101,7 @@ def exact(structure: Structure, run: Run) -> Answer:
     with run.phase("recovery"):
         y = sweep.minimiser()
         structure.offer(answer, y)
-        cost = np.nan if answer.x is None else structure.cost(answer.x)
+        cost = answer.cost
         if np.isfinite(cost):
             answer.value, answer.error = cost, answer.error + abs(cost - answer.value)
         elif answer.x is not None or not np.isfinite(y).all():
@@ -156,7 +159,8 @@ def branch_and_bound(structure: Structure, run: Run) -> Answer:
         is_open = not forced_zero(as_one_clique(structure.standard.form), anchors_vanish=True).all()
         found = Search(structure.problem, run, is_open, run.options).result()
     violation = None if found.x is None else structure.problem.violation(found.x)
-    return Answer(found.value, found.error, found.trouble, found.x, violation, found.bound)
+    cost = np.inf if found.x is None else found.value
+    return Answer(found.value, found.error, found.trouble, found.x, cost, violation, found.bound)
 
 
 def _matrix(structure: Structure, entries: Monomials) -> BlockMatrix:

@@ -1,6 +1,7 @@
 """What the constraints say before any solver runs: which variables vanish, and their sizes."""
 
 import numpy as np
+from scipy import sparse
 
 from blockclique.arrays import Bools, Floats, Ints, segment_ids
 from blockclique.form import Form
@@ -8,6 +9,7 @@ from blockclique.jit import compiled
 from blockclique.solvers.cliques import Cliques
 
 PASSES = 12
+LARGEST_PROBED = 60
 
 
 def forced_zero(cliques: Cliques, anchors_vanish: bool = False) -> Bools:
@@ -45,6 +47,33 @@ def _propagate(
                         if i[t] == j[t] and not zero[i[t]]:
                             zero[i[t]] = changed = found = True
     return found
+
+
+def hidden_zeros(clique: Cliques) -> Ints:
+    """The vertices of one small clique that vanish although no signs show it.
+
+    Column i of X is nonnegative, solves the linear rows, and is zero at the partners of i.
+    One LP looks for such a column with a positive entry i, for every i at once.
+    """
+    from scipy.optimize import linprog
+
+    order, known = clique.form.order, forced_zero(clique)
+    if order > LARGEST_PROBED or not len(clique.form.rows.vertex) or known[0]:
+        return np.flatnonzero(known[:1])
+    form = rescale(clique.form, natural_sizes(clique))
+    start, vertex, value = form.rows
+    A = sparse.csr_array((value, vertex, start), (len(start) - 1, order))
+    upper = np.where(np.eye(order), 1.0, np.inf)
+    upper[:, known] = upper[*form.pairs.T] = upper[*form.pairs.T[::-1]] = 0.0
+    found = linprog(
+        -np.eye(order).ravel(),
+        A_eq=sparse.kron(sparse.eye_array(order), A),
+        b_eq=np.zeros(order * A.shape[0]),
+        bounds=np.column_stack([np.zeros(order**2), upper.ravel()]),
+    )
+    if not found.success or np.abs(value).min() < 1e-6:
+        return np.flatnonzero(known[:0])
+    return np.flatnonzero((found.x[:: order + 1] < 0.5) & ~known)
 
 
 def power_of_two(values: Floats) -> Floats:

@@ -57,6 +57,8 @@ def candidates(
     clique_of, vertex = cliques.clique_of, cliques.vertex
     squares = np.maximum(X.at(vertex, vertex), 0.0)
     anchor_squares = squares[cliques.anchors][clique_of]
+    # A free variable's square stands at its positive part, whatever its sign.
+    squares[cliques.form.twins] = squares[cliques.form.twins].max(axis=1, keepdims=True)
     roots = np.sqrt(_ratio(squares, anchor_squares))
     enumerated = traits.polyhedral & (cliques.orders <= QUICKLY_ENUMERATED)
     by_roots = of_kind(certificate, "lp", "sign")[clique_of]
@@ -73,6 +75,10 @@ def candidates(
 
     outside = enumerated[clique_of] & (roots**2 <= SUPPORT * natural_sizes(cliques) ** 2)
     yield point(by_roots, outside)
+    # Below an anchor that is only noise, the ratios are noise too.
+    faint = (squares <= SUPPORT) & (np.diff(cliques.children[0])[:-1] > 0)
+    if (faint & ~outside).any():
+        yield point(by_roots, outside | faint)
     if outside.any():
         yield point(by_roots, outside & (roots == 0))
     general = of_kind(certificate, "general") & ~enumerated
@@ -105,4 +111,7 @@ def _anchor_rows(cliques: Cliques, X: BlockMatrix, factored: Bools) -> Floats:
     place = np.full(cliques.form.order + 1, start[-1])
     place[tree.members] = np.arange(1, len(tree.members) + 1) + segment_ids(tree.start)
     values = descend(start, as_indices(place[tree.anchor]), np.insert(ratios, tree.start[:-1], 1.0))
-    return np.maximum(np.append(values, 1.0)[place[:-1]], 0.0)
+    row, (positive, negative) = np.append(values, 1.0)[place[:-1]], cliques.form.twins.T
+    row[positive] -= row[negative]
+    row[negative] = -row[positive]
+    return np.maximum(row, 0.0)

@@ -53,6 +53,8 @@ class Run:
     memory_limit: float | None = None
     workers: int = 1
     options: Mapping[str, Any] | None = None
+    sharpen: float = 1.0
+    """How many times more accuracy to ask for than usual."""
     timings: dict[str, float] = field(default_factory=lambda: dict.fromkeys(PHASES, 0.0))
     answers: dict[tuple[str, str, Status], None] = field(default_factory=dict)
     """Each distinct (solver, its word, the word in our terms)."""
@@ -75,7 +77,7 @@ class Run:
         return left
 
     def request(self, backend: Backend, threads: int = 1, sharpen: float = 1.0) -> Request:
-        tolerance = max(self.tolerance * backend.accuracy / sharpen, 1e-13)
+        tolerance = max(self.tolerance * backend.accuracy / sharpen / self.sharpen, 1e-13)
         options = self.options if backend is self.backend else None
         return Request(tolerance, self.seconds_left(), options, threads)
 

@@ -9,7 +9,7 @@ from blockclique.arrays import Bools, Floats, Ints, offsets, segment_ids
 from blockclique.form import Form
 from blockclique.solvers.cliques import Cliques
 from blockclique.solvers.convexity import factorise
-from blockclique.solvers.presolve import rescale
+from blockclique.solvers.presolve import forced_zero, rescale
 from blockclique.solvers.stack import CONE, NONNEGATIVE, ZERO, ModelStack, Part, assemble
 
 
@@ -21,14 +21,17 @@ def _matrix(row: Ints, column: Ints, value: Any, shape: tuple[int, int]) -> Any:
     return sparse.csr_array((value * np.ones(len(row)), (row, column)), shape)
 
 
-def _chosen_part(cliques: Cliques, chosen: Bools, scale: Floats) -> tuple[Form, Bools]:
-    live = chosen[cliques.clique_of]
-    return rescale(cliques.form.without(np.flatnonzero(~live)), scale), live
+def _chosen_part(cliques: Cliques, chosen: Bools, scale: Floats) -> tuple[Form, Bools, Floats]:
+    """The scaled form, its slots, and the factors that read a solution: 0 for a sure zero."""
+    live, zero = chosen[cliques.clique_of], forced_zero(cliques)
+    zero[cliques.anchors] = False
+    form = cliques.form.without(np.flatnonzero(~live)).with_zeros(np.flatnonzero(live & zero))
+    return rescale(form, scale), live, scale * ~zero
 
 
 def convex_models(cliques: Cliques, chosen: Bools, scale: Floats, size: Floats) -> Unlifted:
     """For the chosen cliques, whose constraints are convex. Free variables are whole again."""
-    form, is_column = _chosen_part(cliques, chosen, scale)
+    form, is_column, scale = _chosen_part(cliques, chosen, scale)
     positive, negative = form.twins.T
     form = form.without(negative)
     is_column[negative] = is_column[cliques.anchors] = False
@@ -95,7 +98,7 @@ def convex_models(cliques: Cliques, chosen: Bools, scale: Floats, size: Floats) 
 def product_models(cliques: Cliques, chosen: Bools, scale: Floats, size: Floats) -> Unlifted:
     """For the chosen cliques, of the sign class: a variable for each square and each product
     that occurs, with `product^2 <= square * square`. Diagonal data leaves an LP."""
-    form, live = _chosen_part(cliques, chosen, scale)
+    form, live, scale = _chosen_part(cliques, chosen, scale)
     slots, clique_of = np.flatnonzero(live), cliques.clique_of
     objective, rows, (start, i, j, value, equality) = form.objective, form.rows, form.quadratics
 

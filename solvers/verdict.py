@@ -15,54 +15,39 @@ class Verdict(NamedTuple):
     message: str = ""
     error: float | None = None
     """Scaled."""
+    attained: bool = False
 
 
 def support(structure: Structure, run: Run, answer: Answer) -> None:
     """Add the certificate to an answer that `exact` did not give, and a point if X yields one."""
-    is_relaxation = answer.matrix is not None
+    X = answer.matrix
     try:
         with run.phase("certificate"):
             sweep = structure.quick_sweep(run)
-            answer.certificate = structure.certificate(sweep, is_relaxation and not answer.trouble)
+            answer.certificate = structure.certificate(sweep, X is not None and not answer.trouble)
             value, error = sweep.total()
             if not sweep.troubles and not np.isnan(value):
                 answer.reference = (value, error)
-        if answer.matrix is None:
+        if X is None:
             return
         with run.phase("recovery"):
-            vertices = np.arange(answer.matrix.order)
-            roots = np.sqrt(np.maximum(answer.matrix.at(vertices, vertices), 0.0))
-            answer.sizes = structure.standard.user_point(roots)
-            for y in candidates(
-                structure.cliques, sweep.traits, answer.certificate, answer.matrix, run
-            ):
+            answer.magnitude = structure.standard.magnitude(X.at)
+            for y in candidates(structure.cliques, sweep.traits, answer.certificate, X, run):
                 structure.offer(answer, y)
-                if meets_value(structure, run, answer, answer.value):
+                if abs(answer.cost - answer.value) <= run.tolerance * _scale(structure, answer):
                     break
     except Stop:
-        # The answer came in time, but its checks did not.
+        # An answer that is in trouble already needs no other reason.
         if not answer.trouble:
             raise
 
 
-def scale_of(structure: Structure, answer: Answer) -> float:
+def _scale(structure: Structure, answer: Answer) -> float:
     """What errors are divided by: the size of the objective's terms at the solution."""
     problem = structure.problem
-    sizes = [problem.magnitude(x) for x in (answer.sizes, answer.x) if x is not None]
+    sizes = [answer.magnitude, np.inf if answer.x is None else problem.magnitude(answer.x)]
     magnitude = min((size for size in sizes if np.isfinite(size)), default=0.0)
     return max(abs(answer.value), magnitude, objective_floor(problem))
-
-
-def _within(structure: Structure, run: Run, answer: Answer, difference: float) -> bool:
-    return difference <= run.tolerance * abs(answer.value) or (
-        difference <= run.tolerance * scale_of(structure, answer)
-    )
-
-
-def meets_value(structure: Structure, run: Run, answer: Answer, value: float) -> bool:
-    if answer.x is None or not np.isfinite(value):
-        return False
-    return _within(structure, run, answer, abs(structure.cost(answer.x) - value))
 
 
 def judge(
@@ -84,27 +69,27 @@ def judge(
             return Verdict(Status.INACCURATE, _contradiction(structure, reference))
         return Verdict(Status.INFEASIBLE if value > 0 else Status.UNBOUNDED)
 
-    scale = scale_of(structure, answer)
-    primal = run.residuals().get("primal", 0.0)
-    if is_qop_value and reference_error <= run.tolerance * scale / 10 and answer.reference:
+    scale = _scale(structure, answer)
+    allowed, primal = run.tolerance * scale, run.residuals().get("primal", 0.0)
+    attained = abs(answer.cost - value) <= allowed
+    if is_qop_value and answer.reference and reference_error <= allowed / 10:
         # A value known by another way is better than any estimate.
         error = abs(value - reference) + reference_error
-        is_vindicated = one_solve and max(error / scale, primal) <= run.tolerance
-        if trouble and trouble.status is not Status.TIME_LIMIT and is_vindicated:
+        if one_solve and error <= allowed and primal <= run.tolerance:
             trouble = None
-    elif lifted and not meets_value(structure, run, answer, value):
+    elif lifted and not attained:
         # <A'A, X> = e leaves AX at sqrt(e), which the multipliers do not show in full.
         error += scale * np.sqrt(primal)
     if trouble:
         return Verdict(*trouble, error / scale)
-    reached = np.inf if answer.x is None else structure.cost(answer.x)
-    known = float(np.fmin(reference + reference_error, reached))
-    if value > known + run.tolerance * scale:
-        return Verdict(Status.INACCURATE, _contradiction(structure, known))
-    if not error <= run.tolerance * scale:
+    if not error <= allowed:
         message = f"the scaled error is about {error / scale:.1e}, above the tolerance"
+        message = message if error < np.inf else _contradiction(structure, reference)
         return Verdict(Status.INACCURATE, message, error / scale)
-    return Verdict(Status.OPTIMAL, "", error / scale)
+    known = float(np.fmin(reference + reference_error, answer.cost))
+    if value > known + allowed:
+        return Verdict(Status.INACCURATE, _contradiction(structure, known), (value - known) / scale)
+    return Verdict(Status.OPTIMAL, "", error / scale, bool(attained))
 
 
 def _contradiction(structure: Structure, known: float) -> str:
