@@ -24,8 +24,8 @@ EXTRAS = "test,mosek,cluster"
 # The smallest case of each benchmark, and each method once.
 ASV_SUBSET = "|".join(
     [
-        r"\('(mixed|random|lp)', 3(, 'sparse/(reduced|clarabel)')?\)",
-        r"Methods\.time_solve\('mixed', 3,",
+        r"\('(mixed|random|mps)', 3(, 'sparse/(reduced|clarabel)')?\)",
+        r"Methods\.time_solve\('mixed', 3, '(dense/clarabel|decomposed|exact|branch)",
         r"\('odd-cycle', 6\)",
     ]
 )
@@ -88,7 +88,7 @@ def types(session: nox.Session) -> None:
 def imports(session: nox.Session) -> None:
     """import-linter: imports run one way."""
     install_wheel(session)
-    run(session, "lint-imports", "--no-cache")
+    run(session, "lint-imports", "--no-cache", "--no-logo")
 
 
 @nox.session(python=False)
@@ -106,7 +106,8 @@ def asv_check(session: nox.Session) -> None:
     if not MACHINE.exists():
         run(session, "asv", "machine", "--yes", silent=True)
     quick = ["--python=same", "--quick", "--dry-run", "--show-stderr", "--bench", ASV_SUBSET]
-    run(session, "asv", "run", *quick)
+    # Shown only on failure: asv prints a line for each of the hundreds of cases left out.
+    run(session, "asv", "run", *quick, silent=True)
 
 
 def asv(session: nox.Session, *arguments: str) -> None:

@@ -116,7 +116,7 @@ def conclude(instance: Instance, entries: Sequence[Entry]) -> Conclusion:
 def _scale(instance: Instance, entry: Entry) -> float:
     if instance.x is not None:
         return instance.problem.magnitude(instance.x)
-    return getattr(entry.finding, "magnitude", None) or 0.0
+    return entry.finding.magnitude or 0.0
 
 
 def as_record(instance: Instance, entries: Sequence[Entry], found: Conclusion) -> dict[str, Any]:
