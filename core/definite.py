@@ -14,13 +14,41 @@ from blockclique.structure import group_by, tree_of_graph
 
 ROUNDING = 64 * np.finfo(float).eps
 PIVOTS_TRIED = 8
+ROUNDS = 10
 LARGEST_BLOCK = 3000
 
 Split = tuple[list[Rows], list[Ints]]
 
 
 def split_definite(form: Form) -> tuple[Form, int]:
-    """The form with such constraints replaced, and how many there were."""
+    """The form with such constraints replaced, and how many of several terms there were."""
+    total = 0
+    for _ in range(ROUNDS):
+        pairs = len(form.pairs)
+        form, count = _split_all(_without_paired_terms(form))
+        total += count
+        if len(form.pairs) == pairs:
+            break
+    return form, total
+
+
+def _without_paired_terms(form: Form) -> Form:
+    """A product that is zero anyway can hide that the rest of a constraint is definite."""
+    quadratics = form.quadratics
+    if not len(form.pairs) or not len(quadratics.i):
+        return form
+    keys = quadratics.i.astype(np.int64) * form.order + quadratics.j
+    paired = np.isin(keys, form.pairs[:, 0].astype(np.int64) * form.order + form.pairs[:, 1])
+    if not paired.any():
+        return form
+    rest = quadratics.where(~paired)
+    # What is left may be only a negative constant, which always holds and belongs to no clique.
+    is_idle = (np.diff(rest.start) == 1) & ~rest.equality
+    is_idle &= (rest.j[rest.start[:-1]] == 0) & (rest.value[rest.start[:-1]] < 0)
+    return form._replace(quadratics=rest.where(~is_idle[segment_ids(rest.start)]))
+
+
+def _split_all(form: Form) -> tuple[Form, int]:
     quadratics = form.quadratics
     count = len(quadratics.equality)
     if not count:

@@ -62,6 +62,11 @@ class Quadratics(NamedTuple):
         start = _run_starts(row)
         return cls(start, as_indices(i), as_indices(j), value, equality[row[start[:-1]]])
 
+    @classmethod
+    def none(cls) -> "Quadratics":
+        nothing = as_indices([])
+        return cls.of(nothing, nothing, nothing, np.zeros(0), np.zeros(0, dtype=bool))
+
     def where(self, keep: Bools) -> "Quadratics":
         row = segment_ids(self.start)[keep]
         return Quadratics.of(row, self.i[keep], self.j[keep], self.value[keep], self.equality)

@@ -287,12 +287,12 @@ def _constraints(sides: _Sides, T: Any) -> tuple[Any, Quadratics, Bools]:
         entry_row = segment_ids(linear.indptr)
         affine = substituted(T, entry_row, 0 * linear.indices, linear.indices, linear.data)
         rest = tuple(array[~is_product] for array in terms)
-        row, _, column, value = merge_terms(*_joined([tuple(affine), rest]), NOISE)
+        row, _, column, value = substituted(None, *_joined([tuple(affine), rest]))
         linear = sparse.csr_array((value, (row, column)), shape=(count, T.shape[1]))
     is_linear = np.ones(count, dtype=bool)
     is_linear[terms.row[is_product]] = False
     if is_linear.all():
-        return linear, Quadratics.of(*(part[:0] for part in terms), sides.equality), is_linear
+        return linear, Quadratics.none(), is_linear
     row = segment_ids(linear.indptr)
     on = ~is_linear[row]
     affine_part = (row[on], 0 * row[on], linear.indices[on], linear.data[on])

@@ -139,8 +139,9 @@ def _result(
     if status is Status.OPTIMAL and bound is None:
         bound = value
     residuals = {**run.residuals(), "error": verdict.error, "point": answer.violation}
-    solvers, words, claims = (list(dict.fromkeys(key[k] for key in run.answers)) for k in range(3))
-    solvers = solvers or ["scip" if task.method == "branch-and-bound" else run.backend.name]
+    asked = "scip" if task.method == "branch-and-bound" else run.backend.name
+    solvers = {solver for solver, _, _ in run.answers} or {asked}
+    words, claims = {word for _, word, _ in run.answers}, [claim for _, _, claim in run.answers]
     return Result(
         status=status,
         value=float(sign * value + 0.0),

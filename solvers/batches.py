@@ -18,7 +18,7 @@ from blockclique.solvers.residuals import Measures, is_improving_ray, measure, p
 from blockclique.solvers.result import Status
 from blockclique.solvers.run import Stop, error_floor
 from blockclique.solvers.stack import Batch, ModelStack, cut
-from blockclique.solvers.sweep import Trouble
+from blockclique.solvers.sweep import OVERFLOW, Trouble
 
 # A model with more variables than this is solved again at most once.
 CHEAP_COLUMNS = 3000
@@ -145,14 +145,23 @@ class BatchSolver(Generic[Built]):
 
     def _rescue(self, clique: int, attempt: Attempt) -> None:
         sweep, tolerance = self.sweep, self.sweep.run.tolerance
+        if not np.isfinite(attempt.batch.scale[0] * LARGEST_STEP):
+            sweep.table.state[clique] = OVERFLOW
+            return
         slots, only = sweep.cliques.slots(clique), np.array([clique])
         form = sweep.cliques.subproblem(clique, sweep.table.diagonal)
         alone, built, scale = as_one_clique(form), None, self.scale[slots]
+        is_curved = attempt.batch.model.P is None and len(attempt.batch.cones) > 0
+        is_nonlinear = len(form.pairs) + len(form.quadratics.i) > 0
+        # Where the model can be weakly infeasible, scaling up would hide a point that runs away.
+        may_run_away = is_curved and is_nonlinear and not sweep.bounded[clique]
+        largest_step = 1.0 if may_run_away else LARGEST_STEP
         is_cheap = self.columns[clique] <= CHEAP_COLUMNS
         plan = [False] + [True] * RESCALINGS if is_cheap else [True]
         if not self.retries or not (is_cheap or attempt.solution.claim.definite):
             plan = []
-        first, best = attempt, (attempt, built)
+        first = attempt
+        best: tuple[Attempt, Built | None] = (attempt, None)
         for rescales in [*plan, None]:
             if attempt.badness[0] < best[0].badness[0]:
                 best = (attempt, built)
@@ -173,7 +182,7 @@ class BatchSolver(Generic[Built]):
             batch = attempt.batch
             if rescales:
                 self._record_one(clique, attempt, built)
-                step = np.clip(sweep.table.point[slots] / scale, 1 / LARGEST_STEP, LARGEST_STEP)
+                step = np.clip(sweep.table.point[slots] / scale, 1 / LARGEST_STEP, largest_step)
                 scale = _even_twins(alone, scale * power_of_two(step))
                 with sweep.run.phase("build"):
                     size = np.clip(self.scale[slots] / scale, 1, LARGEST_STEP)
@@ -183,7 +192,7 @@ class BatchSolver(Generic[Built]):
         self._settle(clique, *best)
 
     def _has_ray(self, clique: int, form: Form, attempt: Attempt) -> bool:
-        """A far-out optimum looks much like a ray, so a conic model's is sought again at anchor 0."""
+        """A far-out optimum looks much like a ray, so the ray is sought again at anchor 0."""
         if self.sweep.bounded[clique]:
             return False
         if attempt.batch.model.P is not None:

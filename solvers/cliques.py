@@ -142,7 +142,8 @@ def gather(form: Form, tree: CliqueTree) -> Cliques:
     rows = form.rows
     row_start, _, first, i, _, value = sort(rows.start, rows.vertex, rows.vertex, rows.value)
     rows = Rows(first, i, value)
-    pair_start, _, _, i, j, _ = sort(None, *as_indices(form.pairs.T), np.ones(len(form.pairs)))
+    i, j = as_indices(form.pairs.T)
+    pair_start, _, _, i, j, _ = sort(None, i, j, np.ones(len(i)))
     pairs = np.column_stack([i, j])
     quadratic_start, source, first, i, j, value = sort(*form.quadratics[:4])
     quadratics = Quadratics(first, i, j, value, form.quadratics.equality[source])

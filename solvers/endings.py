@@ -21,9 +21,7 @@ from blockclique.definite import split_definite
 from blockclique.form import Form, Monomials, Rows
 from blockclique.solvers.cliques import as_one_clique
 from blockclique.solvers.presolve import forced_zero, natural_sizes, rescale
-from blockclique.solvers.result import Status
 from blockclique.solvers.sweep import Sweep, Trouble
-
 
 NOWHERE = as_indices([])
 

@@ -47,9 +47,9 @@ class Workspace(NamedTuple):
         conflicts, found, support, pivot_row = np.zeros((4, n), dtype=np.int64)
         best, favour, step, x = np.ones((4, n))
         return cls(
-            *(Q, A, conflicts, best, np.zeros((points, n)), found, support),
-            *(matrix, history, favour, pivot_row, basis, hessian, step, x),
-        )
+            Q, A, conflicts, best, np.zeros((points, n)), found, support,
+            matrix, history, favour, pivot_row, basis, hessian, step, x,
+        )  # fmt: skip
 
 
 @compiled
@@ -105,7 +105,7 @@ def best_face(work: Workspace, order: int, rows: int, barred: int) -> tuple[floa
 
 @compiled
 def _stationary_point(work: Workspace, size: int, rows: int) -> float:
-    """Minimise over the affine hull of the first `size` entries of `work.support`, into `work.x`."""
+    """Minimise over the affine hull of the face `work.support[:size]`, into `work.x`."""
     Q, support, matrix, pivot_row = work.Q, work.support, work.matrix, work.pivot_row
     basis, hessian, step, x = work.basis, work.hessian, work.step, work.x
     for r in range(rows):

@@ -145,9 +145,9 @@ class ExactSweep(CompleteSweep):
         table.point[slots] = faces.point
         if faces.state[0] == OVERFLOW:
             table.state[clique] = OVERFLOW
-        elif faces.eta[0] < np.inf and not self.bounded[clique]:
-            if is_unbounded(form, self.run, table.diagonal_error[slots]):
-                table.eta[clique] = -np.inf
+        is_open = faces.eta[0] < np.inf and not self.bounded[clique]
+        if is_open and is_unbounded(form, self.run, table.diagonal_error[slots]):
+            table.eta[clique] = -np.inf
 
     def _branch(self, clique: int) -> None:
         from blockclique.solvers.branching import Search

@@ -68,7 +68,7 @@ def is_copositive(terms: Monomials) -> bool:
     nothing = as_indices(np.zeros((0, 2)))
     form = Form(
         *(len(vertices) + 1, Monomials(i, j, terms.value), Rows.fixing(i[:0]), nothing),
-        *(Quadratics.of(i[:0], i[:0], i[:0], np.zeros(0), np.zeros(0, bool)), nothing, i[:0]),
+        *(Quadratics.none(), nothing, i[:0]),
     )
     table = Faces(recession_form(form), Run(get_backend("clarabel"))).table
     return bool(table.eta[0] >= -table.error[0])
@@ -82,4 +82,4 @@ def _clean(points: Floats) -> Floats:
 
 def _compatible(points: Floats, direction: Floats, pairs: Ints) -> Bools:
     support = (points > 0) | (direction > 0)
-    return ~support[:, pairs].all(axis=2).any(axis=1)
+    return np.count_nonzero(support[:, pairs[:, 0]] & support[:, pairs[:, 1]], axis=1) == 0

@@ -99,7 +99,7 @@ def _anchor_rows(cliques: Cliques, X: BlockMatrix, factored: Bools) -> Floats:
     )
     ratios[tree.anchor[segment_ids(tree.start)] < 0] = 0.0
     in_factored = factored[cliques.clique_of[tree.members[tree.start[:-1]]]]
-    for block in np.flatnonzero(in_factored & (tree.anchor >= 0)):
+    for block in np.flatnonzero(in_factored & (tree.anchor >= 0)).tolist():
         vertices = vertex[tree.clique(block)]
         factor = factor_small(X.at(*np.ix_(vertices, vertices)))
         if factor[0].any():

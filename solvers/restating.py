@@ -8,6 +8,7 @@ from scipy import sparse
 from blockclique.arrays import Floats, segment_ids
 from blockclique.form import Form
 from blockclique.problem import Problem
+from blockclique.solvers.presolve import power_of_two
 from blockclique.standard import substituted
 
 
@@ -43,8 +44,16 @@ def as_problem(form: Form, origin: Floats) -> tuple[Problem, float, Callable[[Fl
         np.concatenate([rows.vertex[kept], j]),
         np.concatenate([rows.value[kept], value]),
     )
-    flat = a == 0
     shape = (count + len(equality), order)
+    # The constants that a shift brought in are gone, so each row is levelled anew.
+    largest = np.zeros(shape[0])
+    np.maximum.at(largest, constraint[b > 0], np.abs(coefficient[b > 0]))
+    level = power_of_two(np.where(largest > 0, largest, 1.0))
+    coefficient, slack_coefficient = (
+        coefficient / level[constraint],
+        slack_coefficient / level[slack_row],
+    )
+    flat = a == 0
     A = sparse.csr_array((coefficient[flat], (constraint[flat], b[flat])), shape)
     side = -A[:, [0]].toarray().ravel()
     row_lower, row_upper = side.copy(), side.copy()

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -70,7 +71,7 @@ class Sweep(ABC):
             if position == first:
                 wide.pop()
                 cuts = np.linspace(first, last, 2 * self.run.workers + 1).astype(int).tolist()
-                self.run.map(self._advance_over, list(zip(cuts, cuts[1:], strict=False)))
+                self.run.map(self._advance_over, list(pairwise(cuts)))
             else:
                 last = self.advance(position, first, self._workspace)
             left = state[position:last]

@@ -83,12 +83,12 @@ def convex_models(cliques: Cliques, chosen: Bools, scale: Floats, size: Floats) 
     i, j, value = form.objective
     curved, every = column[i] < n, np.arange(n)
     entries = np.concatenate([value[curved], np.zeros(n)])
-    place = np.concatenate([column[i[curved]], every]), np.concatenate([column[j[curved]], every])
+    at = np.concatenate([column[i[curved]], every]), np.concatenate([column[j[curved]], every])
     read = np.concatenate([slots, negative]), np.concatenate([every, column[positive]])
     stack = assemble(
         *(len(cliques), clique_of[slots], parts, home[cones], cone_size[cones]),
-        c=np.bincount(column[j[~curved]], value[~curved], n),
-        P=sparse.coo_array((entries, place), (n, n)),
+        c=np.bincount(column[j[~curved]], value[~curved], n).astype(float),
+        P=sparse.coo_array((entries, at), (n, n)),
         reading=_matrix(*read, np.concatenate([scale[slots], -scale[negative]]), (form.order, n)),
         size=size[slots],
     )

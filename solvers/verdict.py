@@ -34,7 +34,9 @@ def support(structure: Structure, run: Run, answer: Answer) -> None:
             answer.magnitude = structure.standard.magnitude(X.at)
             for y in candidates(structure.cliques, sweep.traits, answer.certificate, X, run):
                 structure.offer(answer, y)
-                if abs(answer.cost - answer.value) <= run.tolerance * _scale(structure, answer):
+                if abs(answer.cost - answer.value) <= run.tolerance * _scale(
+                    structure, run, answer
+                ):
                     break
     except Stop:
         # An answer that is in trouble already needs no other reason.
@@ -42,12 +44,15 @@ def support(structure: Structure, run: Run, answer: Answer) -> None:
             raise
 
 
-def _scale(structure: Structure, answer: Answer) -> float:
+def _scale(structure: Structure, run: Run, answer: Answer) -> float:
     """What errors are divided by: the size of the objective's terms at the solution."""
     problem = structure.problem
-    sizes = [answer.magnitude, np.inf if answer.x is None else problem.magnitude(answer.x)]
-    magnitude = min((size for size in sizes if np.isfinite(size)), default=0.0)
-    return max(abs(answer.value), magnitude, objective_floor(problem))
+    least = max(abs(answer.value), objective_floor(problem))
+    scale = max(least, answer.magnitude) if np.isfinite(answer.magnitude) else np.inf
+    # A point that is as good as X is the better witness: noise in X can inflate its terms.
+    if answer.x is not None and not abs(answer.cost - answer.value) > run.tolerance * scale:
+        scale = min(scale, max(least, problem.magnitude(answer.x)))
+    return scale if scale < np.inf else least
 
 
 def judge(
@@ -69,7 +74,7 @@ def judge(
             return Verdict(Status.INACCURATE, _contradiction(structure, reference))
         return Verdict(Status.INFEASIBLE if value > 0 else Status.UNBOUNDED)
 
-    scale = _scale(structure, answer)
+    scale = _scale(structure, run, answer)
     allowed, primal = run.tolerance * scale, run.residuals().get("primal", 0.0)
     attained = abs(answer.cost - value) <= allowed
     if is_qop_value and answer.reference and reference_error <= allowed / 10:

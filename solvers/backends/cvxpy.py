@@ -170,5 +170,5 @@ def _mosek_unavailable() -> str | None:
             task.appendvars(1)
             task.optimize()
     except mosek.Error as error:
-        return LICENCE.format(f"error {error.errno.value}")
+        return LICENCE.format(f"error {int(error.errno)}")
     return None

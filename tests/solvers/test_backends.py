@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+from scipy import sparse
+
+from blockclique import InputError, read
+from blockclique.generators import generate
+from blockclique.solvers import solve, solver_availability
+from blockclique.solvers.backends import get_backend
+from blockclique.solvers.backends.cvxpy import to_cvxpy
+from blockclique.solvers.conic import ConicModel, Request
+from blockclique.solvers.relaxation import relax
+from blockclique.solvers.stack import compressed
+from support import CASES
+
+BACKENDS = ["clarabel", "scs", "cvxpy:clarabel", "cvxpy:scs", "mosek"]
+SMALL_8 = -215.842261905
+
+
+def usable(name):
+    if reason := get_backend(name).unavailable():
+        pytest.skip(reason)
+    return get_backend(name)
+
+
+@pytest.mark.parametrize("name", BACKENDS)
+def test_packing_and_multipliers_on_a_least_eigenvalue(name):
+    order = 5
+    C = np.random.default_rng(0).normal(size=(order, order))
+    C += C.T
+    j, i = np.tril_indices(order)
+    weight = np.where(i == j, 1, np.sqrt(2))
+    A = sparse.vstack([sparse.csr_array([1.0 * (i == j)]), -sparse.eye_array(len(i))])
+    model = ConicModel(C[i, j] * weight, compressed(A), np.eye(len(i) + 1)[0], 1, 0, psd=[order])
+    solution = usable(name).solve(model, Request(1e-9))
+    values, vectors = np.linalg.eigh(C)
+    assert solution.claim == "optimal"
+    assert solution.x == pytest.approx(vectors[i, 0] * vectors[j, 0] * weight, abs=1e-5)
+    assert -solution.z[0] == pytest.approx(values[0], abs=1e-6)
+    assert model.c + A.T @ solution.z == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("method", ["sparse", "decomposed", "exact"])
+@pytest.mark.parametrize("name", BACKENDS)
+def test_every_back_end_reaches_a_planted_optimum(name, method):
+    usable(name)
+    instance = generate("mixed", cliques=8, seed=2)
+    result = solve(instance.problem, method, name)
+    assert result.status == "optimal"
+    assert name in result.solver.split("+")
+    assert instance.scaled_error(result.value) < 1e-6
+
+
+@pytest.mark.parametrize("name", BACKENDS)
+def test_every_back_end_proves_the_endings(name):
+    usable(name)
+    assert solve(read(CASES / "dead_root.lp"), solver=name).status == "infeasible"
+    assert solve(read(CASES / "hidden_ray.lp"), solver=name).status == "unbounded"
+    assert solve(read(CASES / "dead_branch.lp"), solver=name).value == pytest.approx(2)
+
+
+def test_an_unlicensed_mosek_says_how_to_get_a_licence():
+    if solver_availability()["mosek"] is None:
+        pytest.skip("MOSEK has a licence here")
+    result = solve(read(CASES / "ties.lp"), solver="mosek")
+    assert (result.status, result.solver) == ("unavailable", "mosek")
+    assert np.isnan(result.value)
+    assert "mosek.com/license" in result.message
+
+
+def test_solvers_that_cannot_run_say_why():
+    assert "semidefinite" in solve(read(CASES / "ties.lp"), solver="highs").message
+    with pytest.raises(InputError, match="did you mean 'clarabel'"):
+        solve(read(CASES / "ties.lp"), solver="clarabell")
+
+
+@pytest.mark.parametrize("name", ["clarabel", "scs"])
+def test_a_misspelt_option_is_refused(name):
+    with pytest.raises(InputError, match="max_itre"):
+        solve(read(CASES / "ties.lp"), solver=name, solver_options={"max_itre": 5})
+
+
+def test_the_task_that_mosek_is_given_has_the_relaxations_value(tmp_path):
+    """Written by MOSEK, read back by MOSEK, and solved, for want of a licence, by Clarabel."""
+    mosek = pytest.importorskip("mosek")
+    import cvxpy as cp
+
+    relaxation = relax(read(CASES / "small_8.lp"))
+    problem, path = to_cvxpy(relaxation.model)[0], str(tmp_path / "model.task")
+    try:
+        problem.solve(solver="MOSEK", save_file=path)
+    except mosek.Error as error:
+        assert int(error.errno) == 1008
+    with mosek.Task() as task:
+        task.readdata(path)
+        rows, count = task.getnumcon(), task.getnumvar()
+        orders = [task.getdimbarvarj(k) for k in range(task.getnumbarvar())]
+        assert orders == list(relaxation.model.psd)
+        x, matrices = cp.Variable(count), [cp.Variable((n, n), PSD=True) for n in orders]
+        row, column, value = task.getatrip()
+        bodies = list(sparse.csr_array((value, (row, column)), (rows, count)) @ x)
+        for row, block, i, j, value in zip(*task.getbarablocktriplet()[-5:], strict=True):
+            bodies[row] += value * (1 if i == j else 2) * matrices[block][i, j]
+        objective = np.array(task.getc()) @ x + task.getcfix()
+        for block, i, j, value in zip(*task.getbarcblocktriplet()[-4:], strict=True):
+            objective += value * (1 if i == j else 2) * matrices[block][i, j]
+        kinds, sides, _ = task.getconboundslice(0, rows)
+        assert set(kinds) == {mosek.boundkey.fx}
+        kinds, lower, _ = task.getvarboundslice(0, count)
+        assert set(kinds) == {mosek.boundkey.fr, mosek.boundkey.lo}
+        signed = [k for k, kind in enumerate(kinds) if kind == mosek.boundkey.lo]
+        maximises = task.getobjsense() == mosek.objsense.maximize
+    goal = cp.Maximize(objective) if maximises else cp.Minimize(objective)
+    constraints = [cp.hstack(bodies) == np.array(sides), x[signed] >= np.array(lower)[signed]]
+    assert cp.Problem(goal, constraints).solve(solver="CLARABEL") == pytest.approx(
+        SMALL_8, rel=1e-6
+    )
