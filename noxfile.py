@@ -24,8 +24,8 @@ EXTRAS = "test,mosek,cluster"
 # The smallest case of each benchmark, and each method once.
 ASV_SUBSET = "|".join(
     [
-        r"\('(mixed|random|mps)', 3(, 'sparse/(reduced|clarabel)')?\)",
-        r"Methods\.time_solve\('mixed', 3, '(dense/clarabel|decomposed|exact|branch)",
+        r"\('(mixed|random|mps)', [13](, 'sparse/(reduced|clarabel)')?\)",
+        r"Methods\.time_solve\('mixed', 1, '(dense/clarabel|decomposed|exact|branch)",
         r"\('odd-cycle', 6\)",
     ]
 )

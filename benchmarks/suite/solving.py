@@ -10,12 +10,13 @@ RELAXATIONS = [
     for method in ("dense", "sparse", "decomposed")
     for solver in ("clarabel", "scs", "mosek")
 ]
-MOST_CLIQUES = {"dense": 12, "branch-and-bound": 3}
+# Past these, a case takes minutes.
+MOST_CLIQUES = {"dense": 6, "sparse/scs": 6, "branch-and-bound": 1}
 
 
 def answered(problem, *setting):
     """A solve that gives up is fast, and must not pass for an improvement."""
-    result = solve(problem, *setting, workers=1)
+    result = solve(problem, *setting, workers=1, time_limit=120)
     if result.status == "unavailable":
         raise NotImplementedError(result.message)  # asv's way to skip, in `setup`.
     if result.status not in ("optimal", "inaccurate"):
@@ -30,7 +31,7 @@ class _Solve:
 
     def prepare(self, setting, family, cliques, **options):
         self.setting = setting.split("/")
-        if cliques > MOST_CLIQUES.get(self.setting[0], cliques):
+        if any(setting.startswith(slow) and cliques > most for slow, most in MOST_CLIQUES.items()):
             raise NotImplementedError("too large")
         # Imports and compiles, and skips a solver that has no licence.
         answered(generate(family, cliques=min(cliques, 2)).problem, *self.setting)
@@ -49,7 +50,7 @@ class _Solve:
 
 
 class Methods(_Solve):
-    params = (CLASSES, [3, 12, 1_000], [*RELAXATIONS, "exact", "branch-and-bound"])
+    params = (CLASSES, [1, 6, 1_000], [*RELAXATIONS, "exact", "branch-and-bound"])
     param_names = ("family", "cliques", "method")
 
     def setup(self, family, cliques, method):
@@ -57,7 +58,7 @@ class Methods(_Solve):
 
 
 class Lifted(_Solve):
-    params = (["mixed"], [3, 100], ["sparse/clarabel", "decomposed/clarabel", "decomposed/scs"])
+    params = (["mixed"], [3, 100], ["sparse/clarabel", "decomposed/clarabel"])
     param_names = ("family", "cliques", "method")
 
     def setup(self, family, cliques, method):
