@@ -1,5 +1,6 @@
 """`blockclique run`."""
 
+import logging
 from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -47,6 +48,8 @@ def run(
         return _list_jobs(plan.jobs, output)
     if output is None:
         raise InputError("give the folder for the results: -o DIR")
+    if scheduler:
+        logging.disable(logging.ERROR)  # Dask logs tracebacks of what we report in one line.
     bar = progress_bar()
     task = bar.add_task(printable(plan.name))
 
@@ -115,7 +118,7 @@ def _summarise(frame: Any, jobs: list[Any], output: Path, figures: bool) -> None
         f"{counted(len(ours), 'job')}: " + ", ".join(f"{n:,} {name}" for name, n in counts),
         flush=True,
     )
-    troubled = ours[ours["status"].isin(["unavailable", "error", "crashed"])]
+    troubled = ours[ours["status"].isin(["error", "crashed"])]
     for (solver, message), count in Counter(
         zip(troubled["solver"], troubled["message"], strict=True)
     ).most_common(5):

@@ -4,6 +4,7 @@ import shlex
 import sys
 import time
 from collections import Counter
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -117,6 +118,7 @@ def stress(
 
     def advance(done: int, total: int, trial: "Trial") -> None:
         bar.update(task, completed=done, total=total)
+        import_module("blockclique.analysis.report")  # Slow, so paid for within the budget.
         if trial.case:
             tell(f"{trial.solver}: {trial.outcome} at {_place(trial)}")
 

@@ -8,11 +8,11 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
-from blockclique.analysis.campaign import machine
-from blockclique.analysis.campaign.execute import blank_row, run_job
+from blockclique.analysis.campaign import calls, machine
+from blockclique.analysis.campaign.execute import SETUP_SECONDS, blank_row, run_job
 from blockclique.analysis.campaign.jobs import Job
 from blockclique.analysis.campaign.rows import Row
-from blockclique.analysis.campaign.worker import Worker
+from blockclique.analysis.campaign.worker import Stopped, Worker
 from blockclique.errors import InputError
 
 IDLE_SECONDS = 60
@@ -27,6 +27,8 @@ class LocalPool:
         for worker in self._workers:
             self._idle.put(worker)
         self._threads = ThreadPoolExecutor(workers)
+        self._compiling = threading.Lock()
+        self._is_compiled = False
 
     def capacity(self) -> int:
         return len(self._workers)
@@ -47,9 +49,18 @@ class LocalPool:
     def _run(self, job: Job, skip: str) -> Row:
         worker = self._idle.get()
         try:
+            self._compile_once(worker, job)
             return run_job(worker, job, machine.default_memory_limit(len(self._workers)), skip)
         finally:
             self._idle.put(worker)
+
+    def _compile_once(self, worker: Worker, job: Job) -> None:
+        """One worker fills numba's cache while the others wait, rather than all compiling."""
+        with self._compiling, suppress(Stopped):
+            if not self._is_compiled and job.setting.plugin is None:
+                self._is_compiled = True
+                worker.use_threads(job.setting.threads)
+                worker.call(calls.warm_up, job.setting, seconds=SETUP_SECONDS, memory=None)
 
 
 class DaskPool:
@@ -61,9 +72,11 @@ class DaskPool:
     def __init__(self, address: str) -> None:
         try:
             from distributed import Client
+            from distributed.comm import resolve_address
         except ImportError:
             raise InputError("--scheduler needs Dask: pip install 'distributed>=2025.1'") from None
         try:
+            resolve_address(address)  # A Client that fails on this takes long to close.
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
             raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
@@ -93,7 +106,7 @@ class DaskPool:
             return row
         except Exception as error:
             raise InputError(
-                f"the cluster at {self._address} failed ({type(error).__name__}: {error}). "
+                f"the cluster at {self._address} failed: {str(error) or 'the connection is lost'}. "
                 "The finished rows are safe; the same command resumes"
             ) from None
 

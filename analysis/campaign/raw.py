@@ -24,6 +24,8 @@ def raw_answer(problem: Problem, setting: Setting) -> Answer:
         from blockclique.solvers.relaxation import relax
 
         relaxation = relax(problem, setting.method, setting.formulation)
+        left = max(setting.time_limit - (time.perf_counter() - began), 1e-3)
+        request = request._replace(time_limit=left)
         conic = get_backend(setting.solver).solve(relaxation.model, request)
         answer = Answer(status=str(conic.claim), solver_status=conic.word)
         if conic.x is not None:

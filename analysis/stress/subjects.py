@@ -88,7 +88,7 @@ def _program_name(plugin: plugins.Plugin) -> str:
     """For `python solver.py {input}`, the script's name says more than the interpreter's."""
     names = [Path(word).name for word in plugin.command if not word.startswith("-")]
     is_script = re.fullmatch(r"python[\d.]*|julia|Rscript|(ba)?sh|perl", names[0]) and names[1:]
-    return names[1] if is_script and re.fullmatch(r"[\w. -]{1,40}", names[1]) else names[0]
+    return names[1] if is_script and re.fullmatch(r"[\w.-]{1,40}", names[1]) else names[0]
 
 
 def _formulations(subject: Subject, given: str | None) -> Iterator[Subject]:

@@ -14,7 +14,7 @@ from blockclique.analysis.campaign.jobs import Generated
 from blockclique.analysis.campaign.journal import Journal
 from blockclique.analysis.campaign.worker import Cancelled, Worker
 from blockclique.analysis.stress.cases import case_name, is_proved, write_case
-from blockclique.analysis.stress.plan import Step
+from blockclique.analysis.stress.plan import SIZE, Step
 from blockclique.analysis.stress.rows import BASELINE, FAULTS, OUTCOMES, TRIALS, WRONG, Trial
 from blockclique.analysis.stress.shrink import shrink
 from blockclique.analysis.stress.subjects import Subject
@@ -113,6 +113,8 @@ def try_instance(worker: Worker, subject: Subject, instance: Instance, step: Ste
         seconds=round(answer.seconds, 6),
         message=finding.reason or answer.message,
     )
+    if step.dial == SIZE and answer.status in ("time_limit", "memory_limit"):
+        trial.outcome = "honest failure"  # Every solver runs out at some size.
     if trial.outcome in FAULTS:
         trial.confirmed = is_proved(instance, subject)
     if trial.outcome == "unverified" or (trial.outcome in WRONG and not trial.confirmed):
@@ -189,7 +191,8 @@ def _shrink(worker: Worker, failure: Failure) -> None:
         nonlocal best
         if time.monotonic() >= worker.deadline:
             raise Cancelled
-        level = source.options.get("dials", {}).get(failure.step.dial, 0)
+        dials = source.options.get("dials")
+        level = failure.step.level if dials is None else dials.get(failure.step.dial, 0)
         step, instance = replace(failure.step, source=source, level=level), source.build()
         trial = try_instance(worker, failure.subject, instance, step)
         if _symptom(trial) != _symptom(failure.original):

@@ -25,7 +25,8 @@ def solver(problem, *, time_limit, tolerance, act="", above=0, log=None, gate=No
 
 
 def hang_holding_the_gil():
-    subprocess.Popen(["sleep", "600"], start_new_session=True)
+    child = subprocess.Popen(["sleep", "600"], start_new_session=True)
+    Path(__file__).with_name("child").write_text(str(child.pid))
     ctypes.PyDLL(None).sleep(600)
 
 

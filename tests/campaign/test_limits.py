@@ -9,10 +9,13 @@ from blockclique.analysis import run_suite
 def test_each_way_to_die_is_one_row_and_the_campaign_goes_on(bench):
     suite = bench.suite("""
         cliques = 1
-        time_limit = 1.5
         memory_limit = "700MB"
+        [[grid]]
+        time_limit = 1
+        solver_options.mine.act = "hang"
+        [[grid]]
         solver_options.mine = [
-            {act = "hang"}, {act = "panic"}, {act = "segfault"}, {act = "oom-kill"},
+            {act = "panic"}, {act = "segfault"}, {act = "oom-kill"},
             {act = "hog"}, {status = "infeasible"},
         ]
     """)
@@ -27,6 +30,8 @@ def test_each_way_to_die_is_one_row_and_the_campaign_goes_on(bench):
         assert part in message
     assert set(rows["variables"]) == {3}
     assert set(psutil.Process().children(recursive=True)) <= before
+    if sys.platform == "linux":
+        assert not psutil.pid_exists(int((bench.folder / "child").read_text()))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux keeps a resettable peak")

@@ -75,6 +75,14 @@ def test_a_hang_is_convicted_and_its_children_end(ending):
     assert len(pids) == 4 and not any(map(psutil.pid_exists, pids))
 
 
+def test_a_solver_that_is_too_slow_for_a_large_instance_is_not_convicted():
+    steps = [step for step in plan(**ONE | {"dials": ["size"]}) if step.dial == "size"]
+    common = Setting("", "", time_limit=0.1)
+    tested = subjects([], "sh -c 'sleep 600' {input}", "lp", None, None, common)
+    found = sweep.stress(tested, steps, Path("out"), AMPLE)
+    assert [(trial.level, trial.outcome) for trial in found.trials] == [(1, "honest failure")]
+
+
 def test_a_program_that_cannot_start_is_no_honest_failure():
     Path("broken").write_bytes(b"\0\0")
     Path("broken").chmod(0o755)
