@@ -117,7 +117,7 @@ class Batch:
         return number
 
     def square(self, root: Floats) -> None:
-        number = self.draft.add("square", np.ones(self.top.shape))
+        number = self.draft.add("square", 1.0, where=root.any(axis=1, keepdims=True))
         self.draft.add("root", number, self.vertex, root)
         self._add_product(root, root)
 

@@ -61,8 +61,7 @@ def binary(batch: Batch, plan: Plan, order: int, plant: bool) -> None:
     if not declared:
         y[:, switches + 1] = 1 - on
     batch.plant(y)
-    multiplier = beside(-batch.between("anchor multiplier", 1, 4, 1), batch.between("tie", -2, 2))
-    batch.linear_row(batch.through_point(sizes), multiplier)
+    batch.linear_row(batch.through_point(sizes), planted.row_multiplier(batch))
     firm = np.ones(y.shape)
     planted.bowl(batch, firm)
     planted.products(batch, firm, paired=np.zeros_like(batch.live))

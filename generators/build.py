@@ -26,7 +26,7 @@ _MAY_ROUND = {"near-ties", "weak-complementarity", "steep", "dependent-rows"}
 _PLANTED: dict[Kind, Callable[[Batch], None]] = {
     Kind.LINEAR: planted.linear,
     Kind.COMPLEMENTARITY: planted.linear,
-    Kind.OVERLAP: planted.linear,
+    Kind.OVERLAP: planted.overlap,
     Kind.CONVEX: planted.convex,
     Kind.LP: planted.lp,
     Kind.SIGN: planted.sign,

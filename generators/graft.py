@@ -9,6 +9,7 @@ be unbounded, and a last-digit error in a given optimum would grow with each lev
 
 import math
 import os
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from numbers import Real
@@ -30,12 +31,14 @@ from blockclique.problem import Problem
 from blockclique.standard import StandardForm, standardise
 
 TOLERANCE = 1e-6
+CURVATURE_ORDER = 1000
 
 
 class Block(NamedTuple):
     """A problem in the paper's form, as a minimisation. The last name is the port's."""
 
     form: Form
+    free: Ints
     optimum: float | None
     dnn: float | None
     point: Floats | None
@@ -64,7 +67,7 @@ def graft(
     anchor, scale = np.where(hangs, port[parent], 0), np.where(hangs, port_value[parent], 1.0)
 
     draft = Draft(int(start[-1]))
-    x = np.zeros(start[-1])
+    x, lower = np.zeros(start[-1]), np.zeros(start[-1])
     x[port[has_port]] = port_value[has_port]
     totals: dict[str, list[float | None]] = defaultdict(list)
     for index, block in enumerate(prepared):
@@ -75,6 +78,7 @@ def graft(
         vertex[:, 0] = anchor[copies]
         ratio = (port_value / scale * has_port)[copies]
         _add_copies(draft, block.form, vertex, port[copies], ratio)
+        lower[vertex[:, block.free]] = -np.inf
         weight = float(np.sum(scale[copies] ** 2))
         for key, value in (("optimum", block.optimum), ("dnn", block.dnn)):
             totals[key].append(None if value is None else weight * value)
@@ -95,7 +99,7 @@ def graft(
         "optima": [_json_value(instance.optimum) for instance in instances],
     }
     has_point = optimum is not None and math.isfinite(optimum) and not np.isnan(x).any()
-    problem = _problem(draft, names, sign)
+    problem = _problem(draft, lower[1:], names, sign)
     return Instance(
         problem, optimum, x[1:] if has_point else None, dnn, None, parameters | recorded
     )
@@ -169,17 +173,37 @@ def _remade(label: str, record: dict[str, Any]) -> Instance:
 
 
 def _prepare(instance: Instance) -> Block:
+    """Free variables are put together again: they are homogeneous as they are."""
     standard = standardise(instance.problem)
-    form = standard.form
+    positive, negative = standard.form.twins.T
+    stays = np.ones(standard.form.order, dtype=bool)
+    stays[negative] = False
+    number = np.cumsum(stays) - 1
+    form = standard.form.without(negative)
+    objective, rows, quadratics = form.objective, form.rows, form.quadratics
+    form = form._replace(
+        order=int(stays.sum()),
+        objective=objective._replace(i=number[objective.i], j=number[objective.j]),
+        rows=rows._replace(vertex=number[rows.vertex]),
+        pairs=number[form.pairs],
+        quadratics=quadratics._replace(i=number[quadratics.i], j=number[quadratics.j]),
+    )
     optimum, dnn = (
         None if v is None else standard.sign * v for v in (instance.optimum, instance.dnn)
     )
-    point = None if instance.x is None else _standard_point(standard, instance.x)
-    names = [standard.vertex_name(v).replace("(", "_").rstrip(")") for v in range(1, form.order)]
+    point = None
+    if instance.x is not None:
+        point = _standard_point(standard, instance.x)
+        point[positive] -= point[negative]
+        point = point[stays]
+    names = [
+        re.sub(r"^slack\((.*)\)$", r"slack_\1", standard.vertex_name(v))
+        for v in np.flatnonzero(stays)[1:].tolist()
+    ]
     names.append("port")
     if len(set(names)) < len(names):
         names = [f"{position}_{name}" for position, name in enumerate(names, 1)]
-    return Block(form, optimum, dnn, point, names)
+    return Block(form, number[positive], optimum, dnn, point, names)
 
 
 def _standard_point(standard: StandardForm, x: Floats) -> Floats:
@@ -222,9 +246,9 @@ def _add_copies(draft: Draft, form: Form, vertex: Ints, port: Ints, ratio: Float
     has_port = ratio > 0
     holders = [(draft.add("row", 0, True, 0.0, where=has_port), 1.0)]
     # Adding the port's row to one of the block's changes no point, but draws the port into the
-    # block's clique. A small block stays as it is, since at order 5 it would leave its class.
+    # block's clique. That would take a small or a convex block out of its class.
     through_anchor = np.flatnonzero(rows.vertex == 0)
-    if form.order > 4 and len(through_anchor):
+    if form.order > 4 and len(through_anchor) and _is_plainly_nonconvex(form):
         at = through_anchor[0]
         # With this sign the anchor's coefficient cannot cancel.
         size = -np.sign(rows.value[at]) * 2.0 ** np.frexp(rows.value[at])[1]
@@ -232,6 +256,16 @@ def _add_copies(draft: Draft, form: Form, vertex: Ints, port: Ints, ratio: Float
     for row, size in holders:
         draft.add("linear", row, port, size, where=has_port)
         draft.add("linear", row, vertex[:, 0], -size * ratio, where=has_port)
+
+
+def _is_plainly_nonconvex(form: Form) -> bool:
+    """Whether it has a pair, or its objective curves down on its first variables."""
+    size = min(form.order, CURVATURE_ORDER)
+    i, j, value = form.objective.where((form.objective.i > 0) & (form.objective.j < size))
+    matrix = np.zeros((size, size))
+    matrix[i, j] = value
+    curvatures = np.linalg.eigvalsh(matrix + matrix.T)
+    return bool(len(form.pairs) or curvatures[0] < -TOLERANCE * curvatures[-1])
 
 
 def _total(values: list[float | None], sign: float) -> float | None:
@@ -242,7 +276,7 @@ def _total(values: list[float | None], sign: float) -> float | None:
     return sign * math.fsum(known) if len(known) == len(values) else None
 
 
-def _problem(draft: Draft, names: list[str], sign: float) -> Problem:
+def _problem(draft: Draft, lower: Floats, names: list[str], sign: float) -> Problem:
     tables, order = draft.take_tables(), draft.vertices
     i, j, value = tables["objective"].values()
     place = np.minimum(i, j), np.maximum(i, j)
@@ -256,6 +290,7 @@ def _problem(draft: Draft, names: list[str], sign: float) -> Problem:
         equality,
         constant=objective[0, 0],
         pairs=np.column_stack([tables["pair"]["i"], tables["pair"]["j"]]) - 1,
+        lower=lower,
         maximize=sign < 0,
         names=names,
         name="graft",

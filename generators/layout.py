@@ -118,7 +118,7 @@ def _planted_shape(
 ) -> Floats:
     draws = Draws(seed, np.arange(start[-1]))
     kind = plan.kind
-    zero_share = np.where((plan.size > 3) & (kind != Kind.CONVEX), 0.5, 0.25) * (kind != Kind.SIGN)
+    zero_share = np.where(kind == Kind.CONVEX, 0.25, 0.5) * (kind != Kind.SIGN)
     live = ~draws.chance("zero", np.append(0.0, np.repeat(zero_share, plan.size)))
     # A minimum inside the polytope would make the clique convex.
     on_boundary = (spare >= 0) & (kind != Kind.CONVEX) & (kind != Kind.SIGN)

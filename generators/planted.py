@@ -14,20 +14,21 @@ from blockclique.generators.batch import Batch, beside, total
 from blockclique.generators.degeneracy import dual_strength, firmness, main_equality
 from blockclique.generators.layout import Kind
 
+BRIDGE_WEIGHT = 256.0
+
 
 def linear(batch: Batch) -> None:
     """A simplex row, a convex bowl around y, and large products that bend the bowl down."""
     firm = firmness(batch)
     row = batch.through_point(batch.between("row", 1, 4))
-    multiplier = beside(_anchor_multiplier(batch), batch.between("multiplier", -2, 2))
-    main_equality(batch, row, multiplier)
+    main_equality(batch, row, row_multiplier(batch))
     bowl(batch, firm)
     paired = np.zeros_like(batch.live)
     if batch.kind == Kind.COMPLEMENTARITY:
         has_pair = (batch.spare & ~batch.live).any(axis=1, keepdims=True)
         paired = (batch.lead | batch.spare) & has_pair
         # A negative multiplier makes the pair matter: without it the optimum would be lower.
-        weight = batch.between("pair", 12, 32, 1) * batch.pick(batch.spare, firm)
+        weight = batch.between("pair", 48, 96, 1) * batch.pick(batch.spare, firm)
         weight *= np.where(batch.draws.chance("pair sign", 0.5 * (batch.m > 2), 1), -1, 1)
         ends = (batch.pick(mask, batch.members) for mask in (batch.lead, batch.spare))
         batch.draft.add("pair", *ends, weight * _product_scale(batch), where=has_pair)
@@ -39,8 +40,7 @@ def convex(batch: Batch) -> None:
     firm = firmness(batch)
     coefficients = batch.between("row", 1, 4)
     if batch.m > 1:
-        multiplier = beside(_anchor_multiplier(batch), np.zeros_like(coefficients))
-        main_equality(batch, batch.through_point(coefficients), multiplier)
+        main_equality(batch, batch.through_point(coefficients), row_multiplier(batch))
 
     # With t = y_anchor * x - y * x_anchor, the ellipsoid is axes't^2 + x_anchor * normal't <= 0.
     axes = batch.between("axes", 1, 2)
@@ -49,7 +49,9 @@ def convex(batch: Batch) -> None:
     normal = np.where(np.roll(batch.lead, -1, axis=1), -np.abs(normal), normal)
     normal = np.where(batch.lead, np.abs(normal), normal)
     normal = np.where(batch.chosen("no-interior"), coefficients, normal)
-    weight = batch.between("weight", 1, 2, 1) * dual_strength(batch) * firm.min(1, keepdims=True)
+    weight = (
+        batch.between("weight", 1, 2, 1) / 4 * dual_strength(batch) * firm.min(1, keepdims=True)
+    )
     y_anchor, y = batch.y_anchor, batch.y_members
     diagonal = beside(total((axes * y - normal) * y), axes * y_anchor * y_anchor)
     number = batch.diagonal_row(diagonal, False, -weight)
@@ -105,6 +107,26 @@ def sign(batch: Batch) -> None:
     batch.draft.add("quadratic", number, batch.vertex[:, first], batch.vertex[:, second], cross)
 
 
+def overlap(batch: Batch) -> None:
+    """A linear clique that also holds its parent's anchor, and a term that spans both cliques.
+
+    The term is `(u - v + t)^2 + 2 u v`, where u is the parent's spare, v is this clique's, and t is
+    a form in the shared vertices. It has no product `u v`, so it adds no edge. But its sign rests
+    on `X[u, v] >= 0`, which the dense relaxation imposes and the clique-wise one does not.
+    """
+    linear(batch)
+    layout, add = batch.layout, batch.draft.add
+    parent = layout.parent[batch.numbers, None]
+    u, v = layout.start[parent] + layout.spare[parent], batch.pick(batch.spare, batch.members)
+    vertex = np.hstack([u, v, batch.anchor, batch.members[:, -1:]])
+    ones = np.ones(u.shape)
+    root = np.hstack([ones, -ones, batch.y[:, -1:], -batch.y_anchor])
+    add("root", add("square", BRIDGE_WEIGHT * ones), vertex, root)
+    add("monomial", u, v, 2 * BRIDGE_WEIGHT)
+    i, j = np.indices((4, 4)).reshape(2, -1)
+    add("objective", vertex[:, i], vertex[:, j], BRIDGE_WEIGHT * root[:, i] * root[:, j])
+
+
 def bowl(batch: Batch, firm: Floats, extra: Any = 0.0) -> None:
     """The PSD term: diagonal plus rank one in the deviations from y, so y is its only zero."""
     batch.anchor_squares(batch.between("bowl", 1, 2) * firm + extra)
@@ -116,7 +138,7 @@ def products(batch: Batch, firm: Floats, paired: Any) -> None:
     strength = dual_strength(batch)
     i, j = np.triu_indices(batch.m, 1)
     used = ~(batch.live[:, i] & batch.live[:, j]) & ~(paired[:, i] & paired[:, j])
-    value = batch.between("product", 12, 32, len(i)) * (_product_scale(batch) * strength)
+    value = batch.between("product", 48, 96, len(i)) * (_product_scale(batch) * strength)
     value *= np.minimum(firm[:, i], firm[:, j])
     batch.draft.add("monomial", batch.members[:, i], batch.members[:, j], value, where=used)
     pressure = batch.between("bound", 1, 2) * ~batch.live * firm * strength
@@ -127,11 +149,17 @@ def _product_scale(batch: Batch) -> Floats:
     return np.maximum(batch.y_anchor * batch.y_anchor, 1.0)
 
 
-def _anchor_multiplier(batch: Batch) -> Floats:
-    """Negative at the top, which keeps the optimum away from 0, and below a concave clique."""
+def row_multiplier(batch: Batch) -> Floats:
+    """A multiple of the anchor. Without it, y would be optimal even with the row left out.
+
+    Other variables in it would change nothing on the feasible set, yet make even three cliques
+    too hard for branch and bound to confirm. It is large and negative at the top, which keeps the
+    optimum away from 0, and below a concave clique, whose objective it makes look convex.
+    """
     parent_kind = batch.layout.kind[batch.layout.parent[batch.numbers], None]
-    free = batch.draws.signed("anchor multiplier", 2, 1)
-    return np.where(batch.top | (parent_kind == Kind.CONVEXITY_LOST), free - 8, free)
+    size = batch.draws.signed("multiplier", 2, 1) / 4
+    size -= 8 * (batch.top | (parent_kind == Kind.CONVEXITY_LOST))
+    return beside(size, np.zeros(batch.live.shape))
 
 
 def _equality_weight(batch: Batch, high: int) -> Floats:
