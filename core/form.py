@@ -14,7 +14,7 @@ class Monomials(NamedTuple):
     j: Ints
     value: Floats
 
-    def where(self, keep: Bools | slice) -> "Monomials":
+    def where(self, keep: Bools | Ints | slice) -> "Monomials":
         return Monomials(self.i[keep], self.j[keep], self.value[keep])
 
 

@@ -189,16 +189,20 @@ class Problem:
         x = np.abs(self._point(x))
         return float(np.sum(x * (abs(self.Q) @ x + np.abs(self.c))) + abs(self.constant))
 
+    def activity(self, x: Any) -> tuple[Floats, Floats]:
+        """Each row's value at x, and the sum of its terms in absolute value."""
+        x, (row, i, j, value) = self._point(x), self.terms
+        products = value * x[i] * x[j]
+        size = abs(self.A) @ np.abs(x) + np.bincount(row, np.abs(products), self.rows)
+        return self.A @ x + np.bincount(row, products, self.rows), size
+
     def violation(self, x: Any) -> float:
         """The largest violation at x. Each is divided by max(1, the size of its terms)."""
         x = self._point(x)
         if not np.isfinite(x).all():
             return np.inf
         size = np.abs(x)
-        row, i, j, value = self.terms
-        products = value * x[i] * x[j]
-        activity = self.A @ x + np.bincount(row, products, self.rows)
-        row_size = abs(self.A) @ size + np.bincount(row, np.abs(products), self.rows)
+        activity, row_size = self.activity(x)
         first, second = size[self.pairs[:, 0]], size[self.pairs[:, 1]]
         violations = (
             np.maximum(self.row_lower - activity, activity - self.row_upper)

@@ -57,9 +57,7 @@ class StandardForm:
         x = (y if T is None else T @ y[: T.shape[1]])[1 : problem.variables + 1].copy()
         variable, row, coefficient, side = self.definitions
         if len(variable):
-            term_row, i, j, value = problem.terms
-            activity = problem.A @ x + np.bincount(term_row, value * x[i] * x[j], problem.rows)
-            x[variable] = (side - activity[row]) / coefficient
+            x[variable] = (side - problem.activity(x)[0][row]) / coefficient
         return x
 
     def magnitude(self, entry: Callable[[Ints, Ints], Floats]) -> float:

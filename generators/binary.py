@@ -40,7 +40,7 @@ def binary(batch: Batch, plan: Plan, order: int, plant: bool) -> None:
         add("binary", batch.members[:, switches], weight)
     else:
         pull = batch.draws.signed("switch", 8, count)
-        for k, switch in enumerate(switches):
+        for k, switch in enumerate(switches.tolist()):
             row = np.zeros(batch.y.shape)
             row[:, [0, switch + 1, switch + 2]] = -1.0, 1.0, 1.0
             batch.linear_row(row, beside(pull[:, [k]], 0 * sizes) if plant else None)

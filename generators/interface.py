@@ -84,7 +84,8 @@ def prune(instance: Instance, keep: Iterable[int]) -> Instance:
     numbers = _kept_numbers(keep, instance.parameters["cliques"])
     if missing := [number for number in numbers if number not in present]:
         raise InputError(f"keep: clique {missing[0]} has already been pruned")
-    return generate(**(instance.parameters | {"keep": numbers}))
+    parameters: dict[str, Any] = instance.parameters | {"keep": numbers}
+    return generate(**parameters)
 
 
 def clique_parents(instance: Instance) -> dict[int, int]:

@@ -141,7 +141,7 @@ class Search:
         return run_scip(problem, Request(feasibility, run.seconds_left(), options))
 
     def _checked(self, answer: ScipAnswer) -> tuple[float, Floats | None]:
-        x = None if answer.x is None else polished(self.problem, answer.x)
+        x = None if answer.x is None else polished(self.problem, answer.x, self.is_open)
         return (np.nan, None) if x is None else (self.problem.objective(x), x)
 
     def _in_box(self, size: float) -> float:

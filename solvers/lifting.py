@@ -198,7 +198,7 @@ def _null_bases(layout: _Layout, rows: Any, row_counts: Ints, is_anchor: Any) ->
     out = (np.zeros(room, np.int64), np.zeros(room, np.int64), np.zeros(room))
     data = (rows.indptr.astype(np.int64), as_indices(rows.indices), rows.data)
     count = _eliminate_blocks(start, offsets(row_counts), *data, favour, *out)
-    place, column, value = (array[:count] for array in out)
+    place, column, value = out[0][:count], out[1][:count], out[2][:count]
     is_free = np.zeros(len(layout.local), dtype=bool)
     is_free[column] = True
     # A block whose anchor cannot be 1 keeps an idle variable, so that a solver can say so.

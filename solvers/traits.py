@@ -83,9 +83,7 @@ class Traits:
         """Whether the objectives of these cliques are PSD off their anchors and dead slots."""
         cliques = self.cliques
         counts = cliques.term_start[batch + 1] - cliques.term_start[batch]
-        i, j, value = (
-            part[ranges(cliques.term_start[batch], counts)] for part in cliques.form.objective
-        )
+        i, j, value = cliques.form.objective.where(ranges(cliques.term_start[batch], counts))
         slots = ranges(cliques.start[batch], cliques.orders[batch])
         position = np.arange(len(batch))
         form = np.concatenate([position.repeat(counts), position.repeat(cliques.orders[batch])])

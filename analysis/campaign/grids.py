@@ -71,7 +71,7 @@ def grid_jobs(
 def _generated(grid: Grid, folder: Path, settings: int) -> list[Any]:
     if "cliques" not in grid:
         raise InputError("cliques is missing: give the sizes, such as cliques = [10, 100]")
-    axes = [
+    axes: list[list[Any]] = [
         grid["families"],
         grid.get("shapes", ["random"]),
         [levels for table in grid.get("dials", [{}]) for levels in _dial_levels(table)],

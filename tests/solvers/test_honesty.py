@@ -97,6 +97,15 @@ def test_rescaling_does_not_hide_a_solution_that_runs_away():
         assert solve(problem, method, time_limit=20).status != "optimal"
 
 
+@pytest.mark.parametrize(("third", "status"), [(0.3333333333, "optimal"), (0.3333, "infeasible")])
+def test_dependent_rows_need_agree_only_to_ten_digits(third, status):
+    product = [[0, 1], [0, 0]]
+    rows = [(product, None, 3), (third * np.array(product), None, 1)]
+    result = solve(Problem.from_matrices(c=[1, 3], quadratic_eq=rows, upper=10), "branch-and-bound")
+    assert result.status == status
+    assert result.value == pytest.approx(6 if status == "optimal" else np.inf)
+
+
 def test_a_far_optimum_is_not_a_ray():
     for method in ("exact", "decomposed", "sparse"):
         result = solve(Problem(np.diag([1e-6, 1.0]), [-2, -2]), method)
