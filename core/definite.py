@@ -83,7 +83,7 @@ def _split_all(form: Form) -> tuple[Form, int]:
 
 
 def may_be_copositive(quadratics: Quadratics, order: int, sign: float) -> Bools:
-    """Whether each constraint's submatrices of order one and two are copositive."""
+    """False for a constraint that is negative at a point that is cheap to try."""
     constraint = segment_ids(quadratics.start)
     value = sign * quadratics.value
     on_diagonal = quadratics.i == quadratics.j
@@ -101,7 +101,35 @@ def may_be_copositive(quadratics: Quadratics, order: int, sign: float) -> Bools:
         at = np.searchsorted(keys, wanted)
         limit *= np.where(keys[at] == wanted, roots[at], 0.0)
     plausible[constraint[negative[-value[negative] > limit]]] = False
+    on = plausible[constraint]
+    if (value[on] < 0).any():
+        terms = Monomials(quadratics.i[on], quadratics.j[on], value[on])
+        plausible[_negative_near_hub(constraint[on], terms, order)] = False
     return plausible
+
+
+def _negative_near_hub(constraint: Ints, terms: Monomials, order: int) -> Ints:
+    """Try each vertex with the most to gain at 1, and its neighbours at their best replies.
+
+    That finds the centre of a ball. Each negative product must have both of its squares.
+    """
+    keys, inverse = np.unique(
+        constraint.astype(np.int64) * order + np.array(terms[:2]), return_inverse=True
+    )
+    (i, j), value, home = inverse.reshape(2, -1), terms.value, keys // order
+    square = np.bincount(i[i == j], value[i == j], len(keys))
+    negative = value < 0
+    tail, head = np.append(i[negative], j[negative]), np.append(j[negative], i[negative])
+    pull = np.tile(-value[negative] / 2, 2)
+    reply = pull / square[head]
+    ranked = np.lexsort((np.bincount(tail, reply * (pull / square[tail]), len(keys)), home))
+    x = np.zeros(len(keys))
+    x[ranked[np.append(np.diff(home) > 0, True)]] = 1.0
+    from_hub = x[tail] == 1
+    x[head[from_hub]] = reply[from_hub]
+    at_x = value * x[i] * x[j]
+    margin = np.sqrt(ROUNDING) * np.bincount(constraint, np.abs(at_x))
+    return np.flatnonzero(np.bincount(constraint, at_x) < -margin)
 
 
 def _split(terms: Monomials) -> Split | None:

@@ -3,14 +3,14 @@
 import numpy as np
 
 from blockclique.arrays import Floats, Ints
-from blockclique.jit import compiled
+from blockclique.jit import compiled_in_place
 
 EPSILON = float(np.finfo(float).eps)
 # An entry that has cancelled to this share of what went into it is zero.
 ROUNDING = 32 * EPSILON
 
 
-@compiled
+@compiled_in_place
 def eliminate(
     matrix: Floats, history: Floats, rows: int, columns: int, favour: Floats, pivot_row: Ints
 ) -> float:

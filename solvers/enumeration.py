@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blockclique.arrays import Floats, Ints
-from blockclique.jit import compiled
+from blockclique.jit import compiled_in_place
 from blockclique.solvers.elimination import EPSILON, ROUNDING, eliminate
 
 LARGEST_ORDER = 20
@@ -52,7 +52,7 @@ class Workspace(NamedTuple):
         )  # fmt: skip
 
 
-@compiled
+@compiled_in_place
 def best_face(work: Workspace, order: int, rows: int, barred: int) -> tuple[float, float, int]:
     """The least value over the faces that avoid the `barred` bits, with `work.best` its point.
 
@@ -103,7 +103,7 @@ def best_face(work: Workspace, order: int, rows: int, barred: int) -> tuple[floa
                 break
 
 
-@compiled
+@compiled_in_place
 def _stationary_point(work: Workspace, size: int, rows: int) -> float:
     """Minimise over the affine hull of the face `work.support[:size]`, into `work.x`."""
     Q, support, matrix, pivot_row = work.Q, work.support, work.matrix, work.pivot_row

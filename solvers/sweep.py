@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blockclique.arrays import Bools, Floats, Ints
-from blockclique.jit import compiled
+from blockclique.jit import compiled_in_place
 from blockclique.solvers.cliques import Cliques
 from blockclique.solvers.elimination import EPSILON
 from blockclique.solvers.enumeration import LARGEST_ORDER, Workspace, best_face
@@ -143,7 +143,7 @@ class Sweep(ABC):
             position = self.advance(position, last, work)
 
 
-@compiled
+@compiled_in_place
 def _advance(
     first: int,
     last: int,
