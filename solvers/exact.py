@@ -27,7 +27,7 @@ ALWAYS_ENUMERATED = 8
 QUICKLY_ENUMERATED = 12
 # Up to this order, a DNN bound may cut a long search short.
 LARGEST_RELAXED = 80
-CONIC_BATCH_COLUMNS, LP_BATCH_COLUMNS = 192, 1024
+CONIC_BATCH_COLUMNS, LP_BATCH_COLUMNS = 96, 256
 
 Models = Callable[[Cliques, Bools, Floats, Floats], Unlifted]
 

@@ -1,4 +1,8 @@
-"""HiGHS, for the linear programs of `exact`."""
+"""HiGHS, for the linear programs of `exact`, whose variables are squares.
+
+Their signs are given as bounds too, which saves pivots. The bounds' multipliers are not returned:
+the check of the residuals works them out again.
+"""
 
 import time
 from collections.abc import Sequence
@@ -44,7 +48,7 @@ class Solver:
         rows, columns = A.shape
         lower = np.full(rows, -np.inf)
         lower[: model.zero] = model.b[: model.zero]
-        free = np.full(columns, np.inf)
+        bounds = np.zeros(columns), np.full(columns, np.inf)
         started = time.perf_counter()
         highs.passModel(
             *(
@@ -54,7 +58,7 @@ class Solver:
                 highspy.MatrixFormat.kColwise,
                 highspy.ObjSense.kMinimize,
             ),
-            *(0.0, model.c, -free, free, lower, model.b, A.indptr, A.indices, A.data),
+            *(0.0, model.c, *bounds, lower, model.b, A.indptr, A.indices, A.data),
             np.zeros(columns, dtype=np.int32),
         )
         highs.run()
