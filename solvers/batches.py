@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
+from functools import partial
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -62,10 +63,11 @@ class BatchSolver(Generic[Built]):
         *,
         retries: bool = True,
         threads: int = 1,
+        spans_tree: bool = False,
     ) -> None:
         self.sweep, self.backend, self.build = sweep, backend, build
         self.batch_columns, self.retries, self.threads = batch_columns, retries, threads
-        self.parallel = backend.thread_safe
+        self.parallel, self.spans_tree = backend.thread_safe, spans_tree
         self.scale = _even_twins(sweep.cliques, scale)
         with sweep.run.phase("build"):
             self.built = build(sweep.cliques, self.scale, np.ones(len(scale)))
@@ -106,7 +108,11 @@ class BatchSolver(Generic[Built]):
 
     def _attempt(self, batch: Batch, floor: Floats, sharpen: float) -> Attempt:
         run = self.sweep.run
-        solution = self.backend.solve(batch.model, run.request(self.backend, self.threads, sharpen))
+        request = run.request(self.backend, self.threads, sharpen)
+        if self.spans_tree and self.retries:
+            goal = run.tolerance / run.sharpen
+            request = request._replace(suffices=partial(_is_within, goal, batch, floor))
+        solution = self.backend.solve(batch.model, request)
         run.heard(self.backend.name, solution.word, solution.claim)
         if solution.claim in (Status.TIME_LIMIT, Status.UNAVAILABLE):
             raise Stop(solution.claim, f"{self.backend.name} stopped: {solution.word}")
@@ -226,6 +232,10 @@ class BatchSolver(Generic[Built]):
             )
             status = Status.ERROR if solution.claim is Status.ERROR else Status.INACCURATE
             sweep.troubles[clique] = Trouble(status, f"{said}, and {check}")
+
+
+def _is_within(goal: float, batch: Batch, floor: Floats, x: Floats, z: Floats) -> bool:
+    return bool(_judge(*measure(batch, x, z), batch.scale, floor)[1].max() <= goal)
 
 
 def _even_twins(cliques: Cliques, scale: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The one conic model that formulations build and that back ends and exporters consume."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from blockclique.arrays import Floats, Ints
@@ -47,6 +47,8 @@ class Request(NamedTuple):
     options: Mapping[str, Any] | None = None
     """The solver's own settings, by its own names."""
     threads: int = 1
+    suffices: Callable[[Floats, Floats], bool] | None = None
+    """For a model of a whole tree: whether x and z pass the caller's check, to stop early."""
 
 
 class ConicSolution(NamedTuple):

@@ -36,9 +36,12 @@ class DnnSweep(CompleteSweep):
         reduced: bool,
         cover: Cover = aggregated_blocks,
         scale: Floats | None = None,
+        spans_tree: bool = False,
     ) -> None:
         super().__init__(cliques, run)
         self.reduced, self.cover, self.scale = reduced, cover, scale
+        self.spans_tree = spans_tree
+        """Whether its one clique is a whole tree, taken as one."""
         self.adopted: dict[int, Monomials] = {}
         self.copies_that_fit = np.inf
 
@@ -51,6 +54,7 @@ class DnnSweep(CompleteSweep):
             # The lifted form's trouble is not one of scale, and users come to see that trouble.
             retries=self.reduced,
             threads=threads,
+            spans_tree=self.spans_tree,
         )
         solver.parallel &= self.copies_that_fit >= self.run.workers
         return solver

@@ -142,7 +142,8 @@ def monolithic(structure: Structure, run: Run, reduced: bool, cover: Cover) -> A
         ratios[(ratios >= 1 / 32) & (ratios <= 32)] = 1.0
         scale = structure.cliques.by_vertex(structure.cliques.descend(ratios))
         scale = np.clip(scale, 2.0**-100, 2.0**100)
-        sweep = DnnSweep(as_one_clique(structure.standard.form), run, reduced, cover, scale)
+        whole = as_one_clique(structure.standard.form)
+        sweep = DnnSweep(whole, run, reduced, cover, scale, len(structure.cliques) > 1)
     with run.phase("solver"), run.threads(blas=run.workers):
         sweep.climb()
         answer = structure.outcome(sweep)

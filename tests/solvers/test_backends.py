@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scs
 from scipy import sparse
 
 from blockclique import InputError, read
@@ -114,3 +115,32 @@ def test_the_task_that_mosek_is_given_has_the_relaxations_value(tmp_path):
     assert cp.Problem(goal, constraints).solve(solver="CLARABEL") == pytest.approx(
         SMALL_8, rel=1e-6
     )
+
+
+@pytest.mark.parametrize(("method", "cliques"), [("dense", 15), ("sparse", 60)])
+def test_scs_in_rounds_reaches_a_planted_optimum(monkeypatch, method, cliques):
+    runs = count_scs_runs(monkeypatch)
+    instance = generate("complementarity", cliques=cliques)
+    result = solve(instance.problem, method, "scs", tolerance=1e-4)
+    assert result.status == "optimal"
+    assert instance.scaled_error(result.value) < 1e-4
+    assert any(run.get("adaptive_scale") is False for run in runs)
+
+
+def test_scs_runs_once_as_told_when_the_user_steers_it(monkeypatch):
+    runs = count_scs_runs(monkeypatch)
+    model = relax(generate("complementarity", cliques=100).problem).model
+    request = Request(1e-9, options={"max_iters": 20}, suffices=lambda x, z: False)
+    assert get_backend("scs").solve(model, request).claim == "inaccurate"
+    assert [run["max_iters"] for run in runs] == [20]
+
+
+def test_scs_in_rounds_still_proves_infeasibility():
+    instance = generate("linear", cliques=60, dials={"infeasible": 1})
+    assert solve(instance.problem, "sparse", "scs", tolerance=1e-4).status == "infeasible"
+
+
+def count_scs_runs(monkeypatch):
+    runs, real = [], scs.SCS
+    monkeypatch.setattr(scs, "SCS", lambda *a, **k: runs.append(k) or real(*a, **k))
+    return runs
