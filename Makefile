@@ -28,4 +28,6 @@ $(BIN)/nox: | $(BIN)/pip
 .venv/installed: $(SOURCES) | $(BIN)/pip
 	rm -rf build/lib
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check .
+	@echo "Compiling the kernels, once"
+	@$(BIN)/python -c 'from blockclique import generators as g, solvers as s; s.solve(g.generate("mixed", cliques=8).problem)'
 	touch $@

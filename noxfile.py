@@ -6,6 +6,7 @@ Installing the solvers takes longer than most checks, so the checks share one en
 
 import os
 import shutil
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -21,28 +22,34 @@ ASV = ["asv>=0.6.6", "virtualenv"]
 TOOLS = ["build", "setuptools>=77", "ruff~=0.17.8", "mypy", "import-linter", *ASV]
 MACHINE = Path.home() / ".asv-machine.json"
 EXTRAS = "test,mosek,cluster"
-# The smallest case of each benchmark, and each method once.
+# One of each kind. asv starts a process for every case, so tests/benchmarks calls the rest.
 ASV_SUBSET = "|".join(
     [
-        r"\('(mixed|random|mps)', [13](, 'sparse/(reduced|clarabel)')?\)",
-        r"Methods\.time_solve\('mixed', 1, '(dense/clarabel|decomposed|exact|branch)",
+        r"Families\.peakmem_generate\('mixed', 3\)",
+        r"Methods\.time_solve\('mixed', 1, 'decomposed/(clarabel|mosek)'",
         r"\('odd-cycle', 6\)",
     ]
 )
-
+WARM_UP = """
+import cvxpy, distributed, hypothesis, blockclique.analysis.report, blockclique.cli
+from blockclique import generators, solvers
+solvers.solve(generators.generate("mixed", cliques=8).problem)
+"""
+ENVIRONMENT = {
+    "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}",
+    "PYTHONPATH": "",
+    # pip compiles nothing below, so the modules that are used must be cached on first import.
+    "PYTHONDONTWRITEBYTECODE": "",
+    # pytest already keeps every core busy.
+    "OPENBLAS_NUM_THREADS": "1",
+}
 
 _installed: set[str] = set()
 
 
 def run(session: nox.Session, program: str, *arguments: str, silent: bool = False) -> None:
     """Run a program of the shared environment."""
-    environment = {
-        "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}",
-        "PYTHONPATH": None,
-        # pip compiles nothing below, so the modules that are used must be cached on first import.
-        "PYTHONDONTWRITEBYTECODE": None,
-    }
-    session.run(str(BIN / program), *arguments, env=environment, external=True, silent=silent)
+    session.run(str(BIN / program), *arguments, env=ENVIRONMENT, external=True, silent=silent)
 
 
 def pip_install(session: nox.Session, *arguments: str) -> None:
@@ -81,7 +88,9 @@ def lint(session: nox.Session) -> None:
 def types(session: nox.Session) -> None:
     """mypy, on the package."""
     install_wheel(session)
-    run(session, "mypy", "-p", "blockclique")
+    # mypy uses one core. The other compiles the kernels, which each test process would do again.
+    with subprocess.Popen([BIN / "python", "-c", WARM_UP], env=os.environ | ENVIRONMENT):
+        run(session, "mypy", "-p", "blockclique")
 
 
 @nox.session(python=False)
@@ -98,9 +107,17 @@ def tests(session: nox.Session) -> None:
     run(session, "pytest", "--numprocesses=auto", "--dist=worksteal", *session.posargs)
 
 
+@nox.session(python=False)
+def properties(session: nox.Session) -> None:
+    """The methods against each other and SCIP, on 5,000 random problems. Not run by default."""
+    install_wheel(session)
+    session.env["BLOCKCLIQUE_ROUNDS"] = "5"
+    run(session, "pytest", "--numprocesses=auto", "tests/solvers/test_properties.py")
+
+
 @nox.session(python=False, name="asv-check")
 def asv_check(session: nox.Session) -> None:
-    """Check the asv suite, and run the smallest case of each benchmark once."""
+    """Check the asv suite, and run a small benchmark of each kind through asv."""
     install_wheel(session)
     run(session, "asv", "check", "--python=same")
     if not MACHINE.exists():

@@ -176,7 +176,9 @@ def test_buffered_native_output_stays_out_of_json(run, monkeypatch):
 
 def test_ctrl_c_does_not_wait_for_a_native_call(tmp_path):
     script = (
-        "import hashlib\nfrom blockclique.cli.output import interruptible\n"
+        "import hashlib, signal\nfrom blockclique.cli.output import interruptible\n"
+        # A background job starts with SIGINT ignored.
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "with interruptible():\n print(flush=True)\n hashlib.pbkdf2_hmac('sha1', b'', b'', 10**9)"
     )
     with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as process:

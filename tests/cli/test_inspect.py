@@ -82,6 +82,6 @@ def test_plot_copes(run, tmp_path, problem, name, start):
 def test_a_large_plot_shows_its_classes_and_no_others(run):
     write(generate("complementarity", cliques=5000, shape="caterpillar"), "a.npz")
     assert run("inspect", "a.npz", "--plot", "a.png").code == 0
-    pixels = np.unique(np.asarray(Image.open("a.png").convert("RGB")).reshape(-1, 3), axis=0)
+    pixels = np.array([rgb for _, rgb in Image.open("a.png").convert("RGB").getcolors(2**24)])
     nearest = np.abs(pixels - 255 * structure_plot.COLOURS[:, None]).max(axis=2).min(axis=1)
     assert (nearest < 12).tolist() == [True, True, False, False, False, False]

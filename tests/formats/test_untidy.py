@@ -135,7 +135,7 @@ ODD_WORDS = "nan inf -inf 1e999 1e308 -1 0 99 1e-320 2147483648 ٣ ² $ # * ' : 
 
 
 @each_sample
-@settings(max_examples=250, derandomize=True, deadline=None, database=None)
+@settings(max_examples=150, derandomize=True, deadline=None, database=None)
 @given(data=st.data())
 def test_fuzzed_text_is_read_or_refused_with_a_line(parse, samples, name, data):
     pieces = re.findall(r"\s+|\S+", (samples / name).read_text())

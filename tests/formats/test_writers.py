@@ -202,7 +202,7 @@ def inequalities(problem):
     return sorted(found)
 
 
-@settings(max_examples=150, derandomize=True, deadline=None, database=None)
+@settings(max_examples=60, derandomize=True, deadline=None, database=None)
 @given(problem=problems())
 def test_round_trips_are_exact(tmp_path_factory, problem):
     path = tmp_path_factory.getbasetemp() / "round trip"

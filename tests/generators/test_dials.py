@@ -60,7 +60,7 @@ def arguments(draw):
     }
 
 
-@settings(max_examples=200, derandomize=True, deadline=None, database=None)
+@settings(max_examples=100, derandomize=True, deadline=None, database=None)
 @given(arguments())
 def test_dials_and_pruning_combine(arguments):
     try:

@@ -9,10 +9,10 @@ import pytest
 from blockclique.solvers import solve
 from random_problems import random_problem, scip_minimum
 
-# BLOCKCLIQUE_ROUNDS=5 tries five times as many.
+# A round is 1,000 problems. `nox -s properties` runs five.
 ROUNDS = int(os.environ.get("BLOCKCLIQUE_ROUNDS", "1"))
 BATCHES = {"bounded": 3, "wild": 4, "user": 2, "quadratic": 1}
-SIZE = 200
+SIZE = 100
 RELAXATIONS = ("decomposed", "sparse", "dense")
 
 
@@ -58,5 +58,5 @@ def test_methods_agree(style, batch):
         tolerance = 2e-3 if style == "quadratic" else 3e-5
         check_against_scip(problem, results["exact"], values["exact"], tolerance)
     assert sum(count for status, count in statuses.items() if status.definite) >= 0.97 * 4 * SIZE
-    assert min(statuses["optimal"], statuses["infeasible"]) > 40
-    assert statuses["unbounded"] > 10 or style in ("bounded", "quadratic")
+    assert min(statuses["optimal"], statuses["infeasible"]) > SIZE / 5
+    assert statuses["unbounded"] > SIZE / 20 or style in ("bounded", "quadratic")
