@@ -31,7 +31,6 @@ ASV_SUBSET = "|".join(
     ]
 )
 WARM_UP = """
-import cvxpy, distributed, hypothesis, blockclique.analysis.report, blockclique.cli
 from blockclique import generators, solvers
 solvers.solve(generators.generate("mixed", cliques=8).problem)
 """
@@ -59,7 +58,7 @@ def pip_install(session: nox.Session, *arguments: str) -> None:
 def install_tools(session: nox.Session) -> None:
     if "tools" not in _installed:
         if not shutil.which("pip", path=BIN):
-            session.run(sys.executable, "-m", "venv", "--clear", str(CHECKS), external=True)
+            session.run(sys.executable, "-m", "virtualenv", "--quiet", "--clear", str(CHECKS), external=True)
         pip_install(session, *TOOLS)
         _installed.add("tools")
 
@@ -111,7 +110,7 @@ def tests(session: nox.Session) -> None:
 def properties(session: nox.Session) -> None:
     """The methods against each other and SCIP, on 5,000 random problems. Not run by default."""
     install_wheel(session)
-    session.env["BLOCKCLIQUE_ROUNDS"] = "5"
+    session.env["BLOCKCLIQUE_ROUNDS"] = "10"
     run(session, "pytest", "--numprocesses=auto", "tests/solvers/test_properties.py")
 
 

@@ -9,9 +9,9 @@ import pytest
 from blockclique.solvers import solve
 from random_problems import random_problem, scip_minimum
 
-# A round is 1,000 problems. `nox -s properties` runs five.
+# A round is 500 problems. `nox -s properties` runs ten.
 ROUNDS = int(os.environ.get("BLOCKCLIQUE_ROUNDS", "1"))
-BATCHES = {"bounded": 3, "wild": 4, "user": 2, "quadratic": 1}
+BATCHES = {"bounded": 1, "wild": 2, "user": 1, "quadratic": 1}
 SIZE = 100
 RELAXATIONS = ("decomposed", "sparse", "dense")
 
