@@ -143,15 +143,19 @@ def parallel() -> Iterator[Line]:
             ("random", 10),
         ):
             instance = generate("complementarity", cliques=size, shape=shape, seed=1)
-            count = repeats if size > 10 else 101
-            one, two = (timed(instance, method, count, workers=k).seconds for k in (1, 2))
+            # In turns, so that a drift in the machine's speed falls on both.
+            turns = [
+                [timed(instance, method, 1, workers=k).seconds for k in (1, 2)]
+                for _ in range(repeats if size > 10 else 101)
+            ]
+            one, two = np.median(turns, axis=0)
             yield f"{method}, {shape}, {size:,}", f"{one / two:.2f} x ({1e3 * one:,.1f} ms alone)"
 
 
 def dense() -> Iterator[Line]:
-    for cliques in (100, 200, 333):
+    for cliques in (100, 150):
         instance = generate("complementarity", cliques=cliques, seed=1)
-        result = solve(instance.problem, "dense", "scs", tolerance=1e-4, time_limit=240)
+        result = solve(instance.problem, "dense", "scs", tolerance=1e-4, time_limit=400)
         error = instance.scaled_error(result.value)
         yield (
             f"order {3 * cliques + 1}",

@@ -44,13 +44,13 @@ def formulations(jobs: Any, shift: float) -> Iterator[Exhibit]:
     ):
         both = pairs[[column, f"{column}_lifted"]].replace(np.inf, np.nan).dropna()
         both = both.clip(floor, LARGEST_ERROR if floor else None)
-        tolerance = pairs["tolerance"].max() if floor else 0.0
-        span = pd.Series([both.min().min(), both.max().max(), tolerance or np.nan])
+        tolerances = pairs["tolerance"].unique() if floor else []
+        span = pd.Series([both.min().min(), both.max().max(), *tolerances])
         for which in "xy":
             style.log_axis(ax, which, span.min(), span.max(), floor=floor)
         ax.plot(ax.get_xlim(), ax.get_xlim(), color=style.GREY, linewidth=0.6)
         ax.set(xlabel=f"reduced: {axis}", ylabel=f"lifted: {axis}")
-        if tolerance:
+        for tolerance in tolerances:
             for line in (ax.axhline, ax.axvline):
                 line(tolerance, color=style.GREY, linestyle=":", linewidth=0.8)
         for _, own in pairs.loc[both.index].groupby("setting"):
@@ -63,7 +63,7 @@ def formulations(jobs: Any, shift: float) -> Iterator[Exhibit]:
         sentences(
             "A point for each instance solved in both formulations; above the diagonal, lifted is "
             "worse. Times run until the job stopped, whatever its verdict. A job without a value "
-            "has no point on the left, but counts in the table. Dotted lines are the tolerance.",
+            "has no point on the left, but counts in the table. Dotted lines are tolerances.",
             shared,
         ),
         data.rename(columns={name: f"{name}_reduced" for name in measured}),

@@ -20,7 +20,6 @@ CLAIMS = {
     scs.INFEASIBLE_INACCURATE: Status.INACCURATE,
     scs.UNBOUNDED_INACCURATE: Status.INACCURATE,
 }
-COLUMNS_FOR_ROUNDS = 300
 ROUND_ITERATIONS, SWEEPS = 250, 10
 SCALES = [1e-1, 3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4]
 # With one of these options, the user is choosing the steps.
@@ -44,10 +43,9 @@ class Solver:
     def solve(self, model: ConicModel, request: Request) -> ConicSolution:
         started = time.perf_counter()
         session = _Session(model, request)
-        is_large = len(model.psd) > 0 and len(model.c) >= COLUMNS_FOR_ROUNDS
         is_steered = not STEERING.isdisjoint(request.options or ())
         try:
-            if request.suffices and is_large and not is_steered:
+            if request.suffices and len(model.psd) and not is_steered:
                 solution = session.solve_in_rounds(request.suffices)
             else:
                 solution = session.run()

@@ -117,7 +117,7 @@ def test_the_task_that_mosek_is_given_has_the_relaxations_value(tmp_path):
     )
 
 
-@pytest.mark.parametrize(("method", "cliques"), [("dense", 15), ("sparse", 60)])
+@pytest.mark.parametrize(("method", "cliques"), [("dense", 15), ("sparse", 30)])
 def test_scs_in_rounds_reaches_a_planted_optimum(monkeypatch, method, cliques):
     runs = count_scs_runs(monkeypatch)
     instance = generate("complementarity", cliques=cliques)
