@@ -135,7 +135,7 @@ def scale() -> Iterator[Line]:
 
 
 def parallel() -> Iterator[Line]:
-    for method, cliques, repeats in (("exact", 100_000, 9), ("decomposed", 3000, 3)):
+    for method, cliques, repeats in (("exact", 100_000, 21), ("decomposed", 3000, 7)):
         for shape, size in (
             ("star", cliques),
             ("random", cliques),
@@ -143,12 +143,12 @@ def parallel() -> Iterator[Line]:
             ("random", 10),
         ):
             instance = generate("complementarity", cliques=size, shape=shape, seed=1)
-            # In turns, so that a drift in the machine's speed falls on both.
+            # The best of many turns: a shared machine's noise is as large as the effect.
             turns = [
                 [timed(instance, method, 1, workers=k).seconds for k in (1, 2)]
                 for _ in range(repeats if size > 10 else 101)
             ]
-            one, two = np.median(turns, axis=0)
+            one, two = np.min(turns, axis=0)
             yield f"{method}, {shape}, {size:,}", f"{one / two:.2f} x ({1e3 * one:,.1f} ms alone)"
 
 
