@@ -4,13 +4,26 @@ BIN := .venv/bin
 SOURCES := pyproject.toml $(shell find core generators solvers analysis cli \
 	-name __pycache__ -prune -o -print)
 
-.PHONY: demo test install clean
+.PHONY: demo test results paper stress install clean
 
 demo: install
 	$(BIN)/blockclique run quick -o demo
 
 test: $(BIN)/nox
 	$(BIN)/nox
+
+results: paper stress
+
+paper: install
+	rm -rf results/paper
+	$(BIN)/blockclique run paper -o results/paper --no-figures
+	$(BIN)/blockclique report results/paper
+
+# Exit code 1 says that a solver gave a wrong answer, which is expected here.
+stress: install
+	rm -rf results/stress
+	$(BIN)/blockclique stress --solver clarabel --solver scs --solver scip \
+		--cliques 3 --time-limit 5 --budget 900 -o results/stress || [ $$? = 1 ]
 
 install: .venv/installed
 

@@ -11,7 +11,7 @@ from support import ROOT
 
 RUNNER = Path(__file__).with_name("examples.py")
 EXAMPLES = runpy.run_path(str(RUNNER))
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "results/README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
