@@ -58,7 +58,9 @@ def pip_install(session: nox.Session, *arguments: str) -> None:
 def install_tools(session: nox.Session) -> None:
     if "tools" not in _installed:
         if not shutil.which("pip", path=BIN):
-            session.run(sys.executable, "-m", "virtualenv", "--quiet", "--clear", str(CHECKS), external=True)
+            session.run(
+                sys.executable, "-m", "virtualenv", "--quiet", "--clear", str(CHECKS), external=True
+            )
         pip_install(session, *TOOLS)
         _installed.add("tools")
 
