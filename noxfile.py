@@ -116,6 +116,13 @@ def properties(session: nox.Session) -> None:
     run(session, "pytest", "--numprocesses=auto", "tests/solvers/test_properties.py")
 
 
+@nox.session(python=False)
+def long(session: nox.Session) -> None:
+    """The tests marked long. Not run by default. Arguments after -- go to pytest."""
+    install_wheel(session)
+    run(session, "pytest", "--numprocesses=auto", "-m", "long", *session.posargs)
+
+
 @nox.session(python=False, name="asv-check")
 def asv_check(session: nox.Session) -> None:
     """Check the asv suite, and run a small benchmark of each kind through asv."""
