@@ -15,7 +15,7 @@ from blockclique.analysis.report import style
 from blockclique.arrays import Floats, Ints, segment_ids
 from blockclique.form import Form
 from blockclique.formats.atomic import atomic_write
-from blockclique.solvers.certificate import KINDS, Certificate, of_kind
+from blockclique.solvers.exactness.report import KINDS, Certificate, of_kind
 from blockclique.structure import CliqueTree, constraint_supports, plain_edges
 
 # Paul Tol's bright scheme, with a marker each for greyscale.

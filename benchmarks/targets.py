@@ -20,9 +20,9 @@ from blockclique import Instance, Problem, read, write
 from blockclique.generators import generate
 from blockclique.solvers import Result, solve
 from blockclique.solvers.backends import get_backend
-from blockclique.solvers.conic import Request
+from blockclique.solvers.backends.conic import Request
+from blockclique.solvers.dnn.relaxation import relax
 from blockclique.solvers.methods import Structure
-from blockclique.solvers.relaxation import relax
 
 Line = tuple[str, str]
 

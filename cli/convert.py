@@ -50,7 +50,7 @@ def convert(
         raise InputError(str(error).replace("(--format)", "(--input-format)")) from None
     instance = read_instance(source, input_format)
     if chosen in RELAXATION_FORMATS:
-        from blockclique.solvers.export import write_relaxation
+        from blockclique.solvers.dnn.export import write_relaxation
 
         method, formulation = method or "sparse", formulation or "reduced"
         write_relaxation(instance, target, chosen, method=method, formulation=formulation)

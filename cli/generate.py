@@ -99,7 +99,7 @@ def generate(
         **options,
     )
     if chosen in RELAXATION_FORMATS:
-        from blockclique.solvers.export import write_relaxation
+        from blockclique.solvers.dnn.export import write_relaxation
 
         write_relaxation(instance, output, chosen)
     else:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from blockclique.solvers.api import certify, solve
     from blockclique.solvers.backends import solver_availability
-    from blockclique.solvers.certificate import Certificate
-    from blockclique.solvers.export import write_relaxation
+    from blockclique.solvers.dnn.export import write_relaxation
+    from blockclique.solvers.exactness.report import Certificate
     from blockclique.solvers.result import Result, Status
 
 __all__ = [
@@ -22,13 +22,13 @@ __all__ = [
 
 # Imported on first use, so that a look at the names of the methods loads no solver.
 _MODULES = {
-    "Certificate": "certificate",
+    "Certificate": "exactness.report",
     "Result": "result",
     "Status": "result",
     "certify": "api",
     "solve": "api",
     "solver_availability": "backends",
-    "write_relaxation": "export",
+    "write_relaxation": "dnn.export",
 }
 
 

@@ -12,11 +12,11 @@ from blockclique.errors import InputError
 from blockclique.problem import Problem
 from blockclique.solvers import methods
 from blockclique.solvers.backends import get_backend
-from blockclique.solvers.certificate import Certificate
 from blockclique.solvers.choices import FORMULATIONS, METHODS, RELAXATION_METHODS, require
-from blockclique.solvers.dnn import Cover
+from blockclique.solvers.dnn.relaxation import monolithic_cover
+from blockclique.solvers.dnn.solver import Cover
+from blockclique.solvers.exactness.report import Certificate
 from blockclique.solvers.methods import Answer, Structure
-from blockclique.solvers.relaxation import monolithic_cover
 from blockclique.solvers.result import Result, Status
 from blockclique.solvers.run import Run, Stop
 from blockclique.solvers.verdict import Verdict, judge, support

@@ -7,15 +7,15 @@ import numpy as np
 from blockclique.arrays import Floats
 from blockclique.form import Monomials
 from blockclique.problem import Problem
-from blockclique.solvers.certificate import Certificate, establish
-from blockclique.solvers.cliques import as_one_clique, gather
-from blockclique.solvers.dnn import Cover, DnnSweep
-from blockclique.solvers.exact import ExactSweep
-from blockclique.solvers.matrices import BlockMatrix
-from blockclique.solvers.presolve import forced_zero, natural_sizes
+from blockclique.solvers.dnn.matrices import BlockMatrix
+from blockclique.solvers.dnn.solver import Cover, DnnSweep
+from blockclique.solvers.exactness.report import Certificate, establish
+from blockclique.solvers.qop.solver import ExactSweep
 from blockclique.solvers.result import Status
 from blockclique.solvers.run import FEASIBILITY, Run
-from blockclique.solvers.sweep import Sweep, Trouble
+from blockclique.solvers.tree.cliques import as_one_clique, gather
+from blockclique.solvers.tree.presolve import forced_zero, natural_sizes
+from blockclique.solvers.tree.sweep import Sweep, Trouble
 from blockclique.standard import standardise
 from blockclique.structure import find_tree
 
@@ -154,7 +154,7 @@ def monolithic(structure: Structure, run: Run, reduced: bool, cover: Cover) -> A
 
 
 def branch_and_bound(structure: Structure, run: Run) -> Answer:
-    from blockclique.solvers.branching import Search
+    from blockclique.solvers.qop.branching import Search
 
     with run.phase("solver"), run.threads(blas=1):
         is_open = not forced_zero(as_one_clique(structure.standard.form), anchors_vanish=True).all()

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from blockclique.arrays import Floats
 
 if TYPE_CHECKING:
-    from blockclique.solvers.certificate import Certificate
-    from blockclique.solvers.matrices import BlockMatrix
+    from blockclique.solvers.dnn.matrices import BlockMatrix
+    from blockclique.solvers.exactness.report import Certificate
 
 
 class Status(StrEnum):

@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 
 from blockclique.problem import Problem
 from blockclique.solvers.backends import Backend, get_backend
-from blockclique.solvers.conic import Request
+from blockclique.solvers.backends.conic import Request
 from blockclique.solvers.result import Status
 
 Item = TypeVar("Item")

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from blockclique.solvers.exactness.recovery import candidates
 from blockclique.solvers.methods import Answer, Structure
-from blockclique.solvers.recovery import candidates
 from blockclique.solvers.result import Status
 from blockclique.solvers.run import Run, Stop, objective_floor
 

@@ -6,7 +6,7 @@ from blockclique.analysis.campaign.answers import Answer
 from blockclique.analysis.campaign.jobs import Setting
 from blockclique.problem import Problem
 from blockclique.solvers.backends import get_backend
-from blockclique.solvers.conic import Request
+from blockclique.solvers.backends.conic import Request
 
 # Solvers bound residuals, not the error in the value, so they are asked for a share of the
 # tolerance. At 1e-4, none of these shares asks for less than the solver's own default accuracy,
@@ -21,7 +21,7 @@ def raw_answer(problem: Problem, setting: Setting) -> Answer:
     request = Request(tolerance, setting.time_limit, options, setting.threads)
     began = time.perf_counter()
     if setting.is_relaxation:
-        from blockclique.solvers.relaxation import relax
+        from blockclique.solvers.dnn.relaxation import relax
 
         relaxation = relax(problem, setting.method, setting.formulation)
         left = max(setting.time_limit - (time.perf_counter() - began), 1e-3)
@@ -32,7 +32,7 @@ def raw_answer(problem: Problem, setting: Setting) -> Answer:
             value = float(relaxation.model.c @ conic.x)
             answer.value = relaxation.factor * value + relaxation.offset
     else:
-        from blockclique.solvers.scip import run_scip
+        from blockclique.solvers.backends.scip import run_scip
 
         scip = run_scip(problem, request)
         answer = Answer(status=str(scip.claim), solver_status=scip.word, value=scip.value)

@@ -1,7 +1,7 @@
 """Building a relaxation's conic model, without solving it."""
 
 from blockclique.generators import generate
-from blockclique.solvers.relaxation import relax
+from blockclique.solvers.dnn.relaxation import relax
 
 LARGEST_DENSE = 50
 

@@ -71,8 +71,7 @@ def write(model: Problem | Instance, path: FilePath, format: str | None = None) 
     chosen = format_of(path, format)
     if chosen in RELAXATION_FORMATS:
         raise InputError(
-            f"{path}: {chosen} files hold a relaxation; "
-            "use blockclique.solvers.export.write_relaxation"
+            f"{path}: {chosen} files hold a relaxation; use blockclique.solvers.write_relaxation"
         )
     if chosen not in WRITE_FORMATS:
         raise InputError(f"{path}: cannot write {chosen}; choose from {', '.join(WRITE_FORMATS)}")

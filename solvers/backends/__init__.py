@@ -5,7 +5,7 @@ from functools import cache
 from importlib import import_module
 from typing import Protocol
 
-from blockclique.solvers.conic import ConicModel, ConicSolution, Request
+from blockclique.solvers.backends.conic import ConicModel, ConicSolution, Request
 
 
 class Backend(Protocol):

@@ -8,7 +8,7 @@ import clarabel
 import numpy as np
 
 from blockclique.errors import InputError
-from blockclique.solvers.conic import ConicModel, ConicSolution, Csc, Request
+from blockclique.solvers.backends.conic import ConicModel, ConicSolution, Csc, Request
 from blockclique.solvers.result import Status
 
 CLAIMS = {

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from blockclique.errors import InputError
-from blockclique.solvers.conic import ConicModel, ConicSolution, Request
+from blockclique.solvers.backends.conic import ConicModel, ConicSolution, Request
 from blockclique.solvers.result import Status
 
 CLAIMS = {

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import highspy
 import numpy as np
 
-from blockclique.solvers.conic import ConicModel, ConicSolution, Request
+from blockclique.solvers.backends.conic import ConicModel, ConicSolution, Request
 from blockclique.solvers.result import Status
 
 CLAIMS = {

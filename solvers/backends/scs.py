@@ -9,7 +9,7 @@ import scs
 
 from blockclique.arrays import Floats, Ints
 from blockclique.errors import InputError
-from blockclique.solvers.conic import ConicModel, ConicSolution, Request
+from blockclique.solvers.backends.conic import ConicModel, ConicSolution, Request
 from blockclique.solvers.result import Status
 
 CLAIMS = {

@@ -7,10 +7,10 @@ from blockclique import InputError, read
 from blockclique.generators import generate
 from blockclique.solvers import solve, solver_availability
 from blockclique.solvers.backends import get_backend
+from blockclique.solvers.backends.conic import ConicModel, Request
 from blockclique.solvers.backends.cvxpy import to_cvxpy
-from blockclique.solvers.conic import ConicModel, Request
-from blockclique.solvers.relaxation import relax
-from blockclique.solvers.stack import compressed
+from blockclique.solvers.backends.stack import compressed
+from blockclique.solvers.dnn.relaxation import relax
 from support import CASES
 
 BACKENDS = ["clarabel", "scs", "cvxpy:clarabel", "cvxpy:scs", "mosek"]

@@ -5,9 +5,9 @@ import pytest
 from blockclique import InputError, Problem, read
 from blockclique.generators import generate
 from blockclique.solvers import solve
-from blockclique.solvers.blocks import chordal_blocks
-from blockclique.solvers.cliques import as_one_clique
-from blockclique.solvers.factors import factor_small
+from blockclique.solvers.dnn.blocks import chordal_blocks
+from blockclique.solvers.dnn.factors import factor_small
+from blockclique.solvers.tree.cliques import as_one_clique
 from blockclique.standard import standardise
 from random_problems import random_problem
 from support import CASES

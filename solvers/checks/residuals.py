@@ -12,7 +12,7 @@ import numpy as np
 
 from blockclique.arrays import Floats, Ints
 from blockclique.jit import compiled
-from blockclique.solvers.stack import Batch
+from blockclique.solvers.backends.stack import Batch
 
 VALUE, MAGNITUDE, GAP, PRIMAL, PRIMAL_ERROR, DUAL_ERROR, GROWTH = range(7)
 ROOT_HALF = float(np.sqrt(0.5))

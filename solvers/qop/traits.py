@@ -7,10 +7,10 @@ import numpy as np
 from blockclique.arrays import Bools, Floats, Ints, ranges, segment_ids
 from blockclique.definite import may_be_copositive
 from blockclique.form import Monomials
-from blockclique.solvers.blocks import aggregated_tree
-from blockclique.solvers.cliques import Cliques
-from blockclique.solvers.convexity import are_semidefinite
-from blockclique.solvers.faces import is_copositive
+from blockclique.solvers.dnn.blocks import aggregated_tree
+from blockclique.solvers.qop.convexity import are_semidefinite
+from blockclique.solvers.qop.faces import is_copositive
+from blockclique.solvers.tree.cliques import Cliques
 
 
 class Traits:

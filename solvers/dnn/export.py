@@ -14,7 +14,7 @@ from blockclique.formats.notes import known_values
 from blockclique.formats.text import entries, spell, write_lines
 from blockclique.instance import Instance
 from blockclique.problem import Problem
-from blockclique.solvers.relaxation import Relaxation, relax
+from blockclique.solvers.dnn.relaxation import Relaxation, relax
 
 
 class _Entries(NamedTuple):

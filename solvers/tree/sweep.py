@@ -9,11 +9,11 @@ import numpy as np
 
 from blockclique.arrays import Bools, Floats, Ints
 from blockclique.jit import compiled_in_place
-from blockclique.solvers.cliques import Cliques
-from blockclique.solvers.elimination import EPSILON
-from blockclique.solvers.enumeration import LARGEST_ORDER, Workspace, best_face
+from blockclique.solvers.qop.enumeration import LARGEST_ORDER, Workspace, best_face
 from blockclique.solvers.result import Status
 from blockclique.solvers.run import Run
+from blockclique.solvers.tree.cliques import Cliques
+from blockclique.solvers.tree.elimination import EPSILON
 
 # A clique is IRREGULAR when a child is infeasible or unbounded, and BLOCKED when one has no value.
 WAITING, READY, IRREGULAR, BLOCKED, OVERFLOW, DONE = range(6)

@@ -11,16 +11,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from blockclique.arrays import Bools, Floats, Ints, as_indices, ranges, segment_ids
-from blockclique.solvers.blocks import aggregated_tree
-from blockclique.solvers.certificate import Certificate, of_kind
-from blockclique.solvers.cliques import Cliques, descend
-from blockclique.solvers.exact import QUICKLY_ENUMERATED
-from blockclique.solvers.factors import factor_small
-from blockclique.solvers.matrices import BlockMatrix
-from blockclique.solvers.presolve import natural_sizes
+from blockclique.solvers.dnn.blocks import aggregated_tree
+from blockclique.solvers.dnn.factors import factor_small
+from blockclique.solvers.dnn.matrices import BlockMatrix
+from blockclique.solvers.exactness.report import Certificate, of_kind
+from blockclique.solvers.qop.solver import QUICKLY_ENUMERATED
+from blockclique.solvers.qop.traits import Traits
 from blockclique.solvers.run import Run
-from blockclique.solvers.sweep import Sweep
-from blockclique.solvers.traits import Traits
+from blockclique.solvers.tree.cliques import Cliques, descend
+from blockclique.solvers.tree.presolve import natural_sizes
+from blockclique.solvers.tree.sweep import Sweep
 
 # Below this share of its natural size, a diagonal entry of X is taken for zero.
 SUPPORT = 1e-7

@@ -7,10 +7,10 @@ from scipy import sparse
 
 from blockclique.arrays import Bools, Floats, Ints, offsets, segment_ids
 from blockclique.form import Form
-from blockclique.solvers.cliques import Cliques
-from blockclique.solvers.convexity import factorise
-from blockclique.solvers.presolve import forced_zero, rescale
-from blockclique.solvers.stack import CONE, NONNEGATIVE, ZERO, ModelStack, Part, assemble
+from blockclique.solvers.backends.stack import CONE, NONNEGATIVE, ZERO, ModelStack, Part, assemble
+from blockclique.solvers.qop.convexity import factorise
+from blockclique.solvers.tree.cliques import Cliques
+from blockclique.solvers.tree.presolve import forced_zero, rescale
 
 
 class Unlifted(NamedTuple):

@@ -8,16 +8,16 @@ import numpy as np
 
 from blockclique.arrays import Floats, Ints
 from blockclique.form import Form, Monomials
-from blockclique.solvers.batches import BatchSolver
-from blockclique.solvers.blocks import Blocks, aggregated_blocks
-from blockclique.solvers.cliques import Cliques, as_one_clique, gather
-from blockclique.solvers.endings import CompleteSweep
-from blockclique.solvers.exact import ExactSweep
-from blockclique.solvers.lifting import Lifted, lift
-from blockclique.solvers.memory import room_for
-from blockclique.solvers.presolve import forced_zero, hidden_zeros, natural_sizes, rescale
+from blockclique.solvers.backends.memory import room_for
+from blockclique.solvers.dnn.blocks import Blocks, aggregated_blocks
+from blockclique.solvers.dnn.lifting import Lifted, lift
+from blockclique.solvers.qop.solver import ExactSweep
 from blockclique.solvers.result import Status
 from blockclique.solvers.run import Run
+from blockclique.solvers.tree.batches import BatchSolver
+from blockclique.solvers.tree.cliques import Cliques, as_one_clique, gather
+from blockclique.solvers.tree.presolve import forced_zero, hidden_zeros, natural_sizes, rescale
+from blockclique.solvers.tree.subtrees import CompleteSweep
 from blockclique.structure import find_tree
 
 # About ten cliques of order 4. Larger batches need more iterations than they save in calls.

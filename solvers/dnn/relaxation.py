@@ -7,14 +7,14 @@ import numpy as np
 from blockclique.arrays import Ints
 from blockclique.errors import InputError
 from blockclique.problem import Problem
-from blockclique.solvers.blocks import aggregated_blocks, chordal_blocks, whole_blocks
+from blockclique.solvers.backends.conic import ConicModel
+from blockclique.solvers.backends.memory import room_for
 from blockclique.solvers.choices import FORMULATIONS, require
-from blockclique.solvers.cliques import as_one_clique
-from blockclique.solvers.conic import ConicModel
-from blockclique.solvers.dnn import BUILDING_BYTES, Cover, presolved
-from blockclique.solvers.lifting import lift
-from blockclique.solvers.memory import room_for
+from blockclique.solvers.dnn.blocks import aggregated_blocks, chordal_blocks, whole_blocks
+from blockclique.solvers.dnn.lifting import lift
+from blockclique.solvers.dnn.solver import BUILDING_BYTES, Cover, presolved
 from blockclique.solvers.run import Stop
+from blockclique.solvers.tree.cliques import as_one_clique
 from blockclique.standard import standardise
 
 

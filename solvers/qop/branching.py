@@ -9,13 +9,13 @@ import numpy as np
 
 from blockclique.arrays import Floats
 from blockclique.problem import Problem
-from blockclique.solvers.conic import Request
-from blockclique.solvers.polish import polished
-from blockclique.solvers.presolve import power_of_two
+from blockclique.solvers.backends.conic import Request
+from blockclique.solvers.backends.scip import ScipAnswer, run_scip
+from blockclique.solvers.qop.polish import polished
 from blockclique.solvers.result import Status
 from blockclique.solvers.run import Run, objective_floor
-from blockclique.solvers.scip import ScipAnswer, run_scip
-from blockclique.solvers.sweep import Trouble
+from blockclique.solvers.tree.presolve import power_of_two
+from blockclique.solvers.tree.sweep import Trouble
 
 # On an unbounded set the search need not end.
 OPEN_NODES = 20_000

@@ -9,18 +9,18 @@ import numpy as np
 from blockclique.arrays import Bools, Floats, Ints
 from blockclique.form import Form
 from blockclique.solvers.backends import Backend
-from blockclique.solvers.batches import BatchSolver
-from blockclique.solvers.cliques import Cliques, as_one_clique
-from blockclique.solvers.endings import CompleteSweep
-from blockclique.solvers.enumeration import LARGEST_ORDER
-from blockclique.solvers.faces import Faces, is_unbounded
-from blockclique.solvers.presolve import forced_zero, natural_sizes, rescale
-from blockclique.solvers.restating import as_problem
+from blockclique.solvers.qop.enumeration import LARGEST_ORDER
+from blockclique.solvers.qop.faces import Faces, is_unbounded
+from blockclique.solvers.qop.restating import as_problem
+from blockclique.solvers.qop.traits import Traits
+from blockclique.solvers.qop.unlifted import Unlifted, convex_models, product_models
 from blockclique.solvers.result import Status
 from blockclique.solvers.run import Run
-from blockclique.solvers.sweep import OVERFLOW
-from blockclique.solvers.traits import Traits
-from blockclique.solvers.unlifted import Unlifted, convex_models, product_models
+from blockclique.solvers.tree.batches import BatchSolver
+from blockclique.solvers.tree.cliques import Cliques, as_one_clique
+from blockclique.solvers.tree.presolve import forced_zero, natural_sizes, rescale
+from blockclique.solvers.tree.subtrees import CompleteSweep
+from blockclique.solvers.tree.sweep import OVERFLOW
 
 # Up to this order, enumeration beats a QP solver even on a convex clique.
 ALWAYS_ENUMERATED = 8
@@ -150,7 +150,7 @@ class ExactSweep(CompleteSweep):
             table.eta[clique] = -np.inf
 
     def _branch(self, clique: int) -> None:
-        from blockclique.solvers.branching import Search
+        from blockclique.solvers.qop.branching import Search
 
         table, slots = self.table, self.cliques.slots(clique)
         form = self.cliques.subproblem(clique, table.diagonal)
@@ -173,7 +173,7 @@ class ExactSweep(CompleteSweep):
             table.error[clique] += table.diagonal_error[slots] @ table.point[slots] ** 2
 
     def _dnn_bound(self, form: Form, constant: float) -> float:
-        from blockclique.solvers.dnn import DnnSweep
+        from blockclique.solvers.dnn.solver import DnnSweep
 
         aside = self.run.aside()
         aside.tolerance = min(aside.tolerance, self.run.tolerance)

@@ -8,7 +8,7 @@ from scipy import sparse
 from blockclique.arrays import Floats, segment_ids
 from blockclique.form import Form
 from blockclique.problem import Problem
-from blockclique.solvers.presolve import power_of_two
+from blockclique.solvers.tree.presolve import power_of_two
 from blockclique.standard import substituted
 
 

@@ -10,7 +10,7 @@ from pyscipopt.scip import Expr, ExprCons, Term
 from blockclique.arrays import Floats, Ints, segment_ids
 from blockclique.errors import InputError
 from blockclique.problem import Problem
-from blockclique.solvers.conic import Request
+from blockclique.solvers.backends.conic import Request
 from blockclique.solvers.result import Status
 
 CLAIMS = {

@@ -26,10 +26,10 @@ from blockclique.arrays import (
 )
 from blockclique.form import Form, Rows
 from blockclique.jit import compiled
-from blockclique.solvers.blocks import Blocks
-from blockclique.solvers.cliques import Cliques
-from blockclique.solvers.elimination import eliminate
-from blockclique.solvers.stack import CONE, NONNEGATIVE, ZERO, ModelStack, Part, assemble
+from blockclique.solvers.backends.stack import CONE, NONNEGATIVE, ZERO, ModelStack, Part, assemble
+from blockclique.solvers.dnn.blocks import Blocks
+from blockclique.solvers.tree.cliques import Cliques
+from blockclique.solvers.tree.elimination import eliminate
 
 Budget = Callable[[Ints, Ints, Floats], None]
 """Raises unless blocks fit, given the clique, the order of Y and the nonzeros of each."""

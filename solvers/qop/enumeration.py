@@ -11,7 +11,7 @@ import numpy as np
 
 from blockclique.arrays import Floats, Ints
 from blockclique.jit import compiled_in_place
-from blockclique.solvers.elimination import EPSILON, ROUNDING, eliminate
+from blockclique.solvers.tree.elimination import EPSILON, ROUNDING, eliminate
 
 LARGEST_ORDER = 20
 # What `_stationary_point` returns, other than a positive factor of lost accuracy.

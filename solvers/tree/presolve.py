@@ -6,7 +6,7 @@ from scipy import sparse
 from blockclique.arrays import Bools, Floats, Ints, segment_ids
 from blockclique.form import Form
 from blockclique.jit import compiled
-from blockclique.solvers.cliques import Cliques
+from blockclique.solvers.tree.cliques import Cliques
 
 PASSES = 12
 LARGEST_PROBED = 60

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from blockclique.arrays import Floats, Ints, as_indices, offsets
 from blockclique.jit import compiled
-from blockclique.solvers.conic import ConicModel, Csc
+from blockclique.solvers.backends.conic import ConicModel, Csc
 
 ZERO, NONNEGATIVE, CONE = range(3)
 

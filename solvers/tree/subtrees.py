@@ -19,9 +19,9 @@ import numpy as np
 from blockclique.arrays import Bools, Floats, Ints, as_indices
 from blockclique.definite import split_definite
 from blockclique.form import Form, Monomials, Rows
-from blockclique.solvers.cliques import as_one_clique
-from blockclique.solvers.presolve import forced_zero, natural_sizes, rescale
-from blockclique.solvers.sweep import Sweep, Trouble
+from blockclique.solvers.tree.cliques import as_one_clique
+from blockclique.solvers.tree.presolve import forced_zero, natural_sizes, rescale
+from blockclique.solvers.tree.sweep import Sweep, Trouble
 
 NOWHERE = as_indices([])
 

@@ -5,11 +5,11 @@ import numpy as np
 from blockclique.arrays import Bools, Floats, Ints, as_indices
 from blockclique.form import Form, Monomials, Quadratics, Rows
 from blockclique.solvers.backends import get_backend
-from blockclique.solvers.cliques import as_one_clique
-from blockclique.solvers.endings import recession_form
-from blockclique.solvers.presolve import natural_sizes, rescale
 from blockclique.solvers.run import Run
-from blockclique.solvers.sweep import Sweep
+from blockclique.solvers.tree.cliques import as_one_clique
+from blockclique.solvers.tree.presolve import natural_sizes, rescale
+from blockclique.solvers.tree.subtrees import recession_form
+from blockclique.solvers.tree.sweep import Sweep
 
 # A curvature or a slope that is this small a share of its terms is zero.
 FLAT = 1e-12

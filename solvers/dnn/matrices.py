@@ -8,8 +8,8 @@ import numpy as np
 from blockclique.arrays import Floats, Ints, as_indices
 from blockclique.errors import InputError
 from blockclique.form import Monomials
-from blockclique.solvers.factors import factor_small, glue
-from blockclique.solvers.memory import available_memory
+from blockclique.solvers.backends.memory import available_memory
+from blockclique.solvers.dnn.factors import factor_small, glue
 from blockclique.structure import CONSTANT, CliqueTree, tree_of_graph
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blockclique.arrays import Bools, Ints
-from blockclique.solvers.exact import ExactSweep
+from blockclique.solvers.qop.solver import ExactSweep
 from blockclique.structure import CliqueTree
 
 KINDS = ("linear", "complementarity", "lp", "convex", "sign", "general")

@@ -11,15 +11,20 @@ from blockclique.arrays import Bools, Floats, Ints, segment_ids
 from blockclique.form import Form
 from blockclique.jit import compiled
 from blockclique.solvers.backends import Backend
-from blockclique.solvers.cliques import Cliques, as_one_clique
-from blockclique.solvers.conic import ConicSolution
-from blockclique.solvers.endings import CompleteSweep, Undecided
-from blockclique.solvers.presolve import power_of_two
-from blockclique.solvers.residuals import Measures, is_improving_ray, measure, proves_infeasible
+from blockclique.solvers.backends.conic import ConicSolution
+from blockclique.solvers.backends.stack import Batch, ModelStack, cut
+from blockclique.solvers.checks.residuals import (
+    Measures,
+    is_improving_ray,
+    measure,
+    proves_infeasible,
+)
 from blockclique.solvers.result import Status
 from blockclique.solvers.run import Stop, error_floor
-from blockclique.solvers.stack import Batch, ModelStack, cut
-from blockclique.solvers.sweep import OVERFLOW, Trouble
+from blockclique.solvers.tree.cliques import Cliques, as_one_clique
+from blockclique.solvers.tree.presolve import power_of_two
+from blockclique.solvers.tree.subtrees import CompleteSweep, Undecided
+from blockclique.solvers.tree.sweep import OVERFLOW, Trouble
 
 # A model with more variables than this is solved again at most once.
 CHEAP_COLUMNS = 3000

@@ -8,7 +8,7 @@ import numpy as np
 
 from blockclique.arrays import Ints, as_indices, offsets, ranges
 from blockclique.form import Form
-from blockclique.solvers.cliques import Cliques
+from blockclique.solvers.tree.cliques import Cliques
 from blockclique.structure import CliqueTree, constraint_supports, find_tree, plain_edges
 
 

@@ -1,0 +1,1 @@
+"""From a solver's vectors to a bound, a witness or a refusal."""

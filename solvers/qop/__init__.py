@@ -1,0 +1,1 @@
+"""One clique's QOP: by its faces, as a convex program, or by branch and bound."""
