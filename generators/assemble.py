@@ -7,7 +7,6 @@ import numpy as np
 from scipy import sparse
 
 from blockclique.arrays import Bools, Floats, Ints
-from blockclique.generators.certificate import VERSION
 from blockclique.generators.draft import Draft, Table
 from blockclique.generators.draws import Draws
 from blockclique.instance import Instance
@@ -58,7 +57,7 @@ def assemble(
     problem, optimum = _problem(tables, len(x), names, parameters["family"])
     if not parameters["plant"]:
         return Instance(problem, parameters=parameters)
-    certificate: dict[str, Any] = {"version": np.array([VERSION])}
+    certificate: dict[str, Any] = {"version": np.array([1])}
     if len(tables["refuting_row"]["row"]):
         certificate |= _refutation(tables)
         return Instance(problem, np.inf, None, np.inf, certificate, parameters)

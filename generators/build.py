@@ -12,12 +12,12 @@ from blockclique.generators import gaps, planted
 from blockclique.generators.assemble import assemble
 from blockclique.generators.batch import Batch
 from blockclique.generators.binary import binary
-from blockclique.generators.certificate import check_certificate
 from blockclique.generators.dials import add_ending
 from blockclique.generators.draft import Draft
 from blockclique.generators.layout import Kind, Layout, Plan, lay_out
 from blockclique.generators.unplanted import carrier_spread, unplanted
 from blockclique.instance import Instance
+from blockclique.proof import check_certificate
 
 BATCH_ENTRIES = 2**17
 # These dials put terms of very different sizes into one coefficient.

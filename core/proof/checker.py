@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 
 from blockclique.arrays import Bools, Floats, Ints
-from blockclique.generators.dyadic import Dyadic
-from blockclique.generators.polynomials import Polynomials, multiply, objective_of, rows_of
 from blockclique.instance import Instance
 from blockclique.problem import Problem
+from blockclique.proof.dyadic import Dyadic
+from blockclique.proof.polynomials import Polynomials, multiply, objective_of, rows_of
 
 VERSION = 1
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from blockclique import Instance, Problem, read_instance
 from blockclique.generators import FAMILIES, check_certificate, generate
-from blockclique.generators.dyadic import Dyadic
+from blockclique.proof.dyadic import Dyadic
 
 PLANTED = [name for name, family in FAMILIES.items() if not family.needs_input]
 FIELDS = ("Q", "c", "constant", "A", "row_lower", "row_upper", "terms", "pairs", "lower", "upper")

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blockclique.arrays import Floats, Ints, offsets, ranges, segment_ids
-from blockclique.generators.dyadic import Dyadic
 from blockclique.problem import Problem
+from blockclique.proof.dyadic import Dyadic
 
 
 class Polynomials(NamedTuple):
