@@ -5,7 +5,7 @@ from typing import Any
 
 from rich.console import Group, RenderableType
 
-from blockclique.analysis.campaign.plugins import registered
+from blockclique.analysis.adapters.plugins import registered
 from blockclique.analysis.campaign.suite import builtin_suites
 from blockclique.analysis.display import terminal_table
 from blockclique.formats.choices import EXTENSIONS, READ_FORMATS, RELAXATION_FORMATS, WRITE_FORMATS

@@ -28,9 +28,9 @@ def compare(
 ) -> None:
     """Run every method that fits: values, gap and times."""
     from blockclique import read_instance
-    from blockclique.analysis import compare as comparison
-    from blockclique.analysis.campaign.jobs import Setting
-    from blockclique.analysis.campaign.machine import default_memory_limit
+    from blockclique.analysis.adapters.setting import Setting
+    from blockclique.analysis.explain import compare as comparison
+    from blockclique.analysis.workers.machine import default_memory_limit
 
     for name in method or ():
         require("method", name, METHODS)

@@ -32,14 +32,14 @@ def inspect(
     """Explain a model: its sizes, clique tree and classes."""
     from blockclique import read_instance
     from blockclique.analysis.display import terminal_fields
-    from blockclique.analysis.inspection import Inspection
+    from blockclique.analysis.explain.inspection import Inspection
 
     if plot is not None and plot.suffix.lower()[1:] not in PLOT_FORMATS:
         raise InputError(f"{plot}: expected one of the extensions {', '.join(PLOT_FORMATS)}")
     with interruptible(), solver_output_to_stderr():
         inspection = Inspection(read_instance(file, format))
     if plot is not None:
-        from blockclique.analysis.structure_plot import plot_structure
+        from blockclique.analysis.report.structure_plot import plot_structure
 
         plot_structure(inspection.standard.form, inspection.certificate, plot)
         tell(f"wrote {plot}")

@@ -69,6 +69,6 @@ def _number_or_text(text: str) -> float | str:
 
 def byte_count(flag: str, text: str | None) -> int | None:
     """A size such as 500MB or 4GiB, in bytes."""
-    from blockclique.analysis.campaign.values import size
+    from blockclique.analysis.values import size
 
     return None if text is None else size(flag, text)

@@ -93,8 +93,8 @@ def progress_bar() -> "Progress":
 
 
 def _list_jobs(jobs: list[Any], output: Path | None) -> None:
-    from blockclique.analysis.campaign.jsonl import read_rows
     from blockclique.analysis.campaign.rows import RESULTS, Row
+    from blockclique.analysis.jsonl import read_rows
 
     is_begun = output is not None and (output / RESULTS).is_file()
     done = {row.job for row in read_rows(output / RESULTS, Row)} if output and is_begun else set()

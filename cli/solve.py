@@ -34,8 +34,8 @@ def solve(
 ) -> None:
     """Solve a model, or its doubly nonnegative (DNN) relaxation."""
     from blockclique import read_instance, solvers
-    from blockclique.analysis import answer
     from blockclique.analysis.display import terminal_fields
+    from blockclique.analysis.explain import result as shown
 
     settings = options.assignments("--solver-option", solver_option)
     memory = options.byte_count("--memory-limit", memory_limit)
@@ -54,7 +54,7 @@ def solve(
             chordal=chordal,
         )
     if json:
-        print_json(answer.as_record(instance, result, chordal))
+        print_json(shown.as_record(instance, result, chordal))
     else:
-        show(terminal_fields(answer.as_fields(instance, result, chordal)))
+        show(terminal_fields(shown.as_fields(instance, result, chordal)))
     raise typer.Exit(0 if result.status.definite else 1)

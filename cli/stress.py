@@ -91,8 +91,8 @@ def stress(
     Exits with 1 after a wrong answer, a crash or a hang.
     """
     began = time.monotonic()
-    from blockclique.analysis.campaign import values
-    from blockclique.analysis.campaign.jobs import Setting
+    from blockclique.analysis import values
+    from blockclique.analysis.adapters.setting import Setting
     from blockclique.analysis.stress import sweep
     from blockclique.analysis.stress.plan import plan
     from blockclique.analysis.stress.subjects import subjects
@@ -136,8 +136,8 @@ def _place(trial: "Trial") -> str:
 
 
 def _replay(tested: list["Subject"], case: Path) -> int:
+    from blockclique.analysis.judging import FAULTS
     from blockclique.analysis.stress.cases import is_proved, read_case
-    from blockclique.analysis.stress.rows import FAULTS
     from blockclique.analysis.stress.sweep import replay
 
     instance, code = read_case(case), 0
@@ -153,8 +153,9 @@ def _replay(tested: list["Subject"], case: Path) -> int:
 
 
 def _summarise(found: "Findings", tested: list["Subject"], output: Path, tolerance: float) -> None:
+    from blockclique.analysis.judging import OUTCOMES
     from blockclique.analysis.report import stress_table, write_report
-    from blockclique.analysis.stress.rows import OUTCOMES, load_trials
+    from blockclique.analysis.stress.rows import load_trials
 
     if found.trials:
         console().print(stress_table(load_trials(output)))

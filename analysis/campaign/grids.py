@@ -10,10 +10,14 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from blockclique.analysis.campaign import plugins, values
+from blockclique.analysis import values
+from blockclique.analysis.adapters import plugins
+from blockclique.analysis.adapters.registry import named_plugin
+from blockclique.analysis.adapters.setting import Setting
 from blockclique.analysis.campaign.instances import check_generated
-from blockclique.analysis.campaign.jobs import File, Generated, Job, Setting, file_digest
-from blockclique.analysis.campaign.values import choice, several, whole
+from blockclique.analysis.campaign.jobs import Job
+from blockclique.analysis.values import choice, several, whole
+from blockclique.analysis.workers.sources import File, Generated, file_digest
 from blockclique.errors import InputError
 from blockclique.formats.choices import READ_FORMATS
 from blockclique.solvers.choices import FORMULATIONS, METHODS, RELAXATION_METHODS
@@ -169,28 +173,3 @@ def _methods_of(solver: str, plugin: plugins.Plugin | None, methods: list[str]) 
     if solver == "scip":
         return ["branch-and-bound"]
     return [method for method in methods if method != "branch-and-bound"]
-
-
-def named_plugin(name: str, folder: Path, others: Any = ()) -> plugins.Plugin | None:
-    """The entry point of this name, or None for a built-in or cvxpy solver."""
-    builtin = ("clarabel", "scs", "scip", "mosek")
-    if name in builtin:
-        return None
-    if name in plugins.registered():
-        return plugins.function_plugin(name, None, folder)
-    from blockclique.solvers.backends import get_backend
-
-    try:
-        get_backend(name)
-    except InputError:
-        import cvxpy
-
-        known = [
-            *others,
-            *plugins.registered(),
-            *builtin,
-            *map(str.lower, cvxpy.installed_solvers()),
-        ]
-        hint = values.suggestion(name, dict.fromkeys(known))
-        raise InputError(f"unknown solver {name!r}; {hint}") from None
-    return None

@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
-from blockclique.analysis.campaign import values
-from blockclique.analysis.campaign.jobs import Generated, file_digest
+from blockclique.analysis import values
+from blockclique.analysis.workers.sources import Generated, file_digest
 
 
 def check_generated(source: Generated, folder: Path) -> Generated:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from blockclique.analysis.campaign.jsonl import VERSION, read_rows, to_frame
+from blockclique.analysis.jsonl import VERSION, read_rows, to_frame
 from blockclique.errors import InputError
 
 RESULTS = "results.jsonl"

@@ -5,16 +5,20 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from blockclique.analysis.campaign import machine
+from blockclique.analysis.campaign.execute import blank_row, run_job
 from blockclique.analysis.campaign.jobs import Job
-from blockclique.analysis.campaign.journal import Journal
-from blockclique.analysis.campaign.pools import DaskPool, LocalPool
 from blockclique.analysis.campaign.rows import RESULTS, Row, export_results, load_results
 from blockclique.analysis.campaign.suite import Suite, load_suite
-from blockclique.analysis.campaign.values import choice
+from blockclique.analysis.journal import Journal
+from blockclique.analysis.values import choice
+from blockclique.analysis.workers import machine
+from blockclique.analysis.workers.pools import DaskPool, LocalPool
+from blockclique.analysis.workers.worker import Stopped
 from blockclique.errors import InputError
 from blockclique.solvers.result import Status
 
@@ -61,12 +65,16 @@ def run_suite(
                 while agenda.left:
                     while agenda.ready and len(running) < pool.capacity():
                         job = agenda.ready.popleft()
-                        running[pool.submit(job, agenda.reason_to_skip(job))] = job
+                        task = partial(run_job, job=job, skip=agenda.reason_to_skip(job))
+                        running[pool.submit(task, job.setting)] = job
                     finished = wait(running, return_when=FIRST_COMPLETED).done
                     # Rows first: a job that raises must not cost those that ended with it.
                     for future in sorted(finished, key=_has_failed):
                         job = running.pop(future)
-                        row = pool.result(future, job)
+                        try:
+                            row = pool.result(future)
+                        except Stopped as stop:
+                            row = replace(blank_row(job, job.key), message=stop.message)
                         journal.append(row)
                         agenda.finish(job, row.status)
                         report(len(jobs) - agenda.left, len(jobs), row)

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from blockclique.analysis.campaign import plugins, values
+from blockclique.analysis import values
+from blockclique.analysis.adapters import plugins
 from blockclique.analysis.campaign.grids import INSTANCE_KEYS, SETTING_KEYS, grid_jobs
 from blockclique.analysis.campaign.jobs import Job
 from blockclique.errors import InputError

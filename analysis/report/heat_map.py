@@ -7,9 +7,10 @@ import pandas as pd
 from matplotlib.patches import Patch, Rectangle
 
 from blockclique.analysis.display import error, number
+from blockclique.analysis.judging import OUTCOMES, WRONG
 from blockclique.analysis.report import style
 from blockclique.analysis.report.exhibits import Chart, Column, Exhibit, Table, sentences, whole
-from blockclique.analysis.stress.rows import OUTCOMES, WRONG, first_failures
+from blockclique.analysis.stress.rows import first_failures
 
 # Darker is worse, so the order survives in greyscale.
 SHADES = {

@@ -5,9 +5,9 @@ import re
 from dataclasses import asdict
 from pathlib import Path
 
-from blockclique.analysis.campaign.answers import status_of_value
-from blockclique.analysis.campaign.jsonl import VERSION, strict
-from blockclique.analysis.campaign.posing import file_sign, write_input
+from blockclique.analysis.adapters.input_file import file_sign, write_input
+from blockclique.analysis.jsonl import VERSION, strict
+from blockclique.analysis.judging import status_of_value
 from blockclique.analysis.stress.rows import Trial
 from blockclique.analysis.stress.subjects import Subject, replay_command
 from blockclique.errors import InputError

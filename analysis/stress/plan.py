@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from blockclique.analysis.campaign import values
-from blockclique.analysis.campaign.jobs import Generated
+from blockclique.analysis import values
 from blockclique.analysis.stress.rows import BASELINE
+from blockclique.analysis.workers.sources import Generated
 
 FAMILIES = ("mixed", "complementarity", "linear", "convex", "lp", "sign")
 """Those that take every dial, and whose certificates prove the DNN value as well."""

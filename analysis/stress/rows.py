@@ -5,13 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from blockclique.analysis.campaign.jsonl import VERSION, read_rows, to_frame
+from blockclique.analysis.jsonl import VERSION, read_rows, to_frame
+from blockclique.analysis.judging import OUTCOMES, WRONG
 
 TRIALS = "stress.jsonl"
-WRONG = ("wrong value", "wrong status", "infeasible point")
-FAULTS = (*WRONG, "crash", "hang")
-OUTCOMES = (*FAULTS, "honest failure", "correct")
-"""From the worst to the best."""
 BASELINE = "baseline"
 """The name in the `dial` column when every dial is off."""
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from blockclique.analysis.campaign.jobs import Generated
+from blockclique.analysis.workers.sources import Generated
 
 
 def shrink(source: Generated, fails: Callable[[Generated], bool]) -> None:

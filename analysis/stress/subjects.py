@@ -7,9 +7,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from blockclique.analysis.campaign import plugins, values
-from blockclique.analysis.campaign.grids import named_plugin
-from blockclique.analysis.campaign.jobs import Setting
+from blockclique.analysis import values
+from blockclique.analysis.adapters import plugins
+from blockclique.analysis.adapters.registry import named_plugin
+from blockclique.analysis.adapters.setting import Setting
 from blockclique.errors import InputError
 from blockclique.solvers.choices import FORMULATIONS, METHODS, RELAXATION_METHODS
 

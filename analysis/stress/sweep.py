@@ -8,16 +8,17 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from blockclique.analysis.campaign import machine
-from blockclique.analysis.campaign.execute import attempt
-from blockclique.analysis.campaign.jobs import Generated
-from blockclique.analysis.campaign.journal import Journal
-from blockclique.analysis.campaign.worker import Cancelled, Worker
+from blockclique.analysis.journal import Journal
+from blockclique.analysis.judging import FAULTS, OUTCOMES, WRONG
 from blockclique.analysis.stress.cases import case_name, is_proved, write_case
 from blockclique.analysis.stress.plan import SIZE, Step
-from blockclique.analysis.stress.rows import BASELINE, FAULTS, OUTCOMES, TRIALS, WRONG, Trial
+from blockclique.analysis.stress.rows import BASELINE, TRIALS, Trial
 from blockclique.analysis.stress.shrink import shrink
 from blockclique.analysis.stress.subjects import Subject
+from blockclique.analysis.workers import machine
+from blockclique.analysis.workers.attempt import attempt
+from blockclique.analysis.workers.sources import Generated
+from blockclique.analysis.workers.worker import Cancelled, Worker
 from blockclique.instance import Instance
 
 ADDING_A_CLIQUE = ("weakly-infeasible", "unbounded", "rayless")
@@ -90,13 +91,13 @@ def stress(
 def try_instance(worker: Worker, subject: Subject, instance: Instance, step: Step) -> Trial:
     setting = subject.setting
     capped = replace(setting, memory_limit=setting.memory_limit or machine.default_memory_limit(1))
-    answer, finding = attempt(worker, instance, capped)
+    reply, judgement = attempt(worker, instance, capped)
     trial = Trial(
         solver=subject.label,
         dial=step.dial,
         level=step.level,
         top_level=step.top_level,
-        outcome=finding.outcome,
+        outcome=judgement.outcome,
         family=step.source.family,
         parameters=instance.parameters,
         fingerprint=instance.problem.fingerprint(),
@@ -104,16 +105,16 @@ def try_instance(worker: Worker, subject: Subject, instance: Instance, step: Ste
         cliques=_count_cliques(instance.parameters),
         tolerance=setting.tolerance,
         time_limit=setting.time_limit,
-        claim=answer.status,
-        solver_status=answer.solver_status,
-        value=answer.value,
+        claim=reply.status,
+        solver_status=reply.solver_status,
+        value=reply.value,
         expected=instance.dnn if setting.is_relaxation else instance.optimum,
-        scaled_error=finding.scaled_error,
-        violation=answer.residuals.get("point"),
-        seconds=round(answer.seconds, 6),
-        message=finding.reason or answer.message,
+        scaled_error=judgement.scaled_error,
+        violation=reply.residuals.get("point"),
+        seconds=round(reply.seconds, 6),
+        message=judgement.reason or reply.message,
     )
-    if step.dial == SIZE and answer.status in ("time_limit", "memory_limit"):
+    if step.dial == SIZE and reply.status in ("time_limit", "memory_limit"):
         trial.outcome = "honest failure"  # Every solver runs out at some size.
     if trial.outcome in FAULTS:
         trial.confirmed = is_proved(instance, subject)

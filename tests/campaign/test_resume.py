@@ -9,10 +9,10 @@ import pytest
 
 from blockclique import InputError
 from blockclique.analysis import export_results, load_results, load_trials, run_suite
-from blockclique.analysis.campaign.journal import Journal
-from blockclique.analysis.campaign.jsonl import encode
 from blockclique.analysis.campaign.rows import Row
 from blockclique.analysis.campaign.suite import load_suite
+from blockclique.analysis.journal import Journal
+from blockclique.analysis.jsonl import encode
 
 SAMPLES = Path(__file__).parent / "samples"
 GATED = """

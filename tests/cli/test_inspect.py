@@ -4,7 +4,7 @@ import pytest
 from PIL import Image
 
 from blockclique import Problem, read, sparsity_graph, write
-from blockclique.analysis import structure_plot
+from blockclique.analysis.report import structure_plot
 from blockclique.generators import generate
 from support import CASES
 

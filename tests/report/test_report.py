@@ -15,8 +15,8 @@ from scipy.stats import gmean
 
 from blockclique import InputError
 from blockclique.analysis import load_results, load_trials
-from blockclique.analysis.campaign.jsonl import encode
 from blockclique.analysis.campaign.rows import Row
+from blockclique.analysis.jsonl import encode
 from blockclique.analysis.report import (
     comparison,
     markup,

@@ -10,12 +10,14 @@ import pytest
 
 from blockclique import read, read_instance, write
 from blockclique.analysis import load_trials
-from blockclique.analysis.campaign.jobs import Generated, Setting
+from blockclique.analysis.adapters.setting import Setting
+from blockclique.analysis.judging import FAULTS
 from blockclique.analysis.stress import sweep
 from blockclique.analysis.stress.plan import plan
-from blockclique.analysis.stress.rows import FAULTS, first_failures
+from blockclique.analysis.stress.rows import first_failures
 from blockclique.analysis.stress.shrink import kept, shrink
 from blockclique.analysis.stress.subjects import subjects
+from blockclique.analysis.workers.sources import Generated
 from blockclique.cli import main
 from blockclique.generators import DIALS, check_certificate, generate
 
@@ -161,7 +163,7 @@ def test_the_heat_map_gives_the_first_failing_level_and_a_rerun_replaces_it():
 
 
 def test_an_entry_point_plugs_in_by_its_name(monkeypatch):
-    from blockclique.analysis.campaign import plugins
+    from blockclique.analysis.adapters import plugins
 
     info = Path("site/acme-1.0.dist-info").absolute()
     info.mkdir(parents=True)

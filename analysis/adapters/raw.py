@@ -2,8 +2,8 @@
 
 import time
 
-from blockclique.analysis.campaign.answers import Answer
-from blockclique.analysis.campaign.jobs import Setting
+from blockclique.analysis.adapters.reply import Reply
+from blockclique.analysis.adapters.setting import Setting
 from blockclique.problem import Problem
 from blockclique.solvers.backends import get_backend
 from blockclique.solvers.backends.conic import Request
@@ -15,7 +15,7 @@ MARGINS = {"scs": 0.1, "scip": 0.1}
 INTERIOR_POINT_MARGIN = 1e-4
 
 
-def raw_answer(problem: Problem, setting: Setting) -> Answer:
+def raw_reply(problem: Problem, setting: Setting) -> Reply:
     margin = MARGINS.get(setting.solver.removeprefix("cvxpy:"), INTERIOR_POINT_MARGIN)
     tolerance, options = setting.tolerance * margin, setting.solver_options or None
     request = Request(tolerance, setting.time_limit, options, setting.threads)
@@ -27,17 +27,17 @@ def raw_answer(problem: Problem, setting: Setting) -> Answer:
         left = max(setting.time_limit - (time.perf_counter() - began), 1e-3)
         request = request._replace(time_limit=left)
         conic = get_backend(setting.solver).solve(relaxation.model, request)
-        answer = Answer(status=str(conic.claim), solver_status=conic.word)
+        reply = Reply(status=str(conic.claim), solver_status=conic.word)
         if conic.x is not None:
             value = float(relaxation.model.c @ conic.x)
-            answer.value = relaxation.factor * value + relaxation.offset
+            reply.value = relaxation.factor * value + relaxation.offset
     else:
         from blockclique.solvers.backends.scip import run_scip
 
         scip = run_scip(problem, request)
-        answer = Answer(status=str(scip.claim), solver_status=scip.word, value=scip.value)
-        if answer.status == "optimal" and scip.x is not None:
-            answer.x, answer.attained = scip.x, True
-    answer.seconds = time.perf_counter() - began
-    answer.solver_claim, answer.solver_used = answer.status, setting.solver
-    return answer
+        reply = Reply(status=str(scip.claim), solver_status=scip.word, value=scip.value)
+        if reply.status == "optimal" and scip.x is not None:
+            reply.x, reply.attained = scip.x, True
+    reply.seconds = time.perf_counter() - began
+    reply.solver_claim, reply.solver_used = reply.status, setting.solver
+    return reply

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from blockclique.analysis.campaign.jobs import Setting
+from blockclique.analysis.adapters.setting import Setting
 from blockclique.formats.choices import RELAXATION_FORMATS
 from blockclique.problem import Problem
 

@@ -9,13 +9,10 @@ import os
 import shutil
 import sys
 import threading
-import time
 import traceback
-from contextlib import suppress
 from multiprocessing.connection import Connection
 
-import psutil
-
+from blockclique.analysis.adapters.programs import end_descendants, reap
 from blockclique.errors import InputError
 
 PR_SET_CHILD_SUBREAPER = 36
@@ -32,25 +29,6 @@ def adopt_orphans() -> None:
     """Keep even a daemonised grandchild among our descendants, where Linux allows it."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
-
-
-def end_descendants() -> None:
-    for _ in range(200):  # One may fork while the others die.
-        living = False
-        for process in psutil.Process().children(recursive=True):
-            with suppress(psutil.Error):
-                if process.status() != psutil.STATUS_ZOMBIE:
-                    process.kill()
-                    living = True
-        if not living:
-            return
-        time.sleep(0.005)
-
-
-def reap() -> None:
-    with suppress(ChildProcessError):
-        while os.waitpid(-1, os.WNOHANG)[0]:
-            pass
 
 
 def serve(connection: Connection, idle_limit: float | None) -> None:

@@ -11,12 +11,21 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from blockclique.analysis.campaign import memory, plugins
-from blockclique.analysis.campaign.answers import Answer, Finding, judge, parse_reply, unreadable
-from blockclique.analysis.campaign.guardian import ask_for_time
-from blockclique.analysis.campaign.jobs import File, Generated, Setting
-from blockclique.analysis.campaign.posing import file_sign, write_input
-from blockclique.analysis.campaign.worker import KILLED, describe_exit, last_line
+from blockclique.analysis.adapters import plugins
+from blockclique.analysis.adapters.input_file import file_sign, write_input
+from blockclique.analysis.adapters.programs import (
+    KILLED,
+    Finished,
+    describe_exit,
+    last_line,
+    run_program,
+)
+from blockclique.analysis.adapters.reply import Reply, parse_reply, unreadable
+from blockclique.analysis.adapters.setting import Setting
+from blockclique.analysis.judging import Judgement, judge
+from blockclique.analysis.workers import memory
+from blockclique.analysis.workers.guardian import ask_for_time
+from blockclique.analysis.workers.sources import File, Generated
 from blockclique.errors import InputError
 from blockclique.formats.choices import EXTENSIONS
 from blockclique.instance import Instance
@@ -79,8 +88,8 @@ def warm_up(setting: Setting) -> None:
         problem = WARM_UP.build().problem
         for _ in range(4):  # Compiling uses up the limit, and so may hide later kernels.
             with Disturbance() as disturbance:
-                answer = _solve(problem, trial)
-            if not (disturbance.compiled and answer.status == "time_limit"):
+                reply = _solve(problem, trial)
+            if not (disturbance.compiled and reply.status == "time_limit"):
                 break
     elif setting.plugin.function:
         plugins.load_function(setting.plugin)
@@ -113,22 +122,22 @@ def prepare(source: Generated | File | Instance, setting: Setting) -> str:
     return ""
 
 
-def run(setting: Setting) -> tuple[Answer, Finding, bool]:
+def run(setting: Setting) -> tuple[Reply, Judgement, bool]:
     """Solve the prepared instance. The flag says that the timing is spoilt."""
     instance = _state.instance
     assert instance is not None
     base, was_reset = memory.reset_peak()
     is_spoilt = False
     if setting.plugin:
-        answer = _ask_plugin(instance.problem, setting)
+        reply = _ask_plugin(instance.problem, setting)
     else:
         with Disturbance() as disturbance:
-            answer = _solve(copy.copy(instance.problem), setting)
-        is_spoilt = disturbance.compiled or (disturbance.imported and answer.seconds < 10)
-    answer.base_memory, answer.peak_memory = base, max(base, memory.peak(was_reset))
-    finding = judge(instance, answer, setting.tolerance, setting.is_relaxation, setting.chordal)
-    answer.x = None
-    return answer, finding, is_spoilt
+            reply = _solve(copy.copy(instance.problem), setting)
+        is_spoilt = disturbance.compiled or (disturbance.imported and reply.seconds < 10)
+    reply.base_memory, reply.peak_memory = base, max(base, memory.peak(was_reset))
+    judgement = judge(instance, reply, setting.tolerance, setting.is_relaxation, setting.chordal)
+    reply.x = None
+    return reply, judgement, is_spoilt
 
 
 class Disturbance:
@@ -157,13 +166,13 @@ class Disturbance:
             ask_for_time()
 
 
-def _solve(problem: Problem, setting: Setting) -> Answer:
+def _solve(problem: Problem, setting: Setting) -> Reply:
     from blockclique.solvers import solve
 
     if setting.raw:
-        from blockclique.analysis.campaign.raw import raw_answer
+        from blockclique.analysis.adapters.raw import raw_reply
 
-        return raw_answer(problem, setting)
+        return raw_reply(problem, setting)
     began = time.perf_counter()
     result = solve(
         problem,
@@ -179,7 +188,7 @@ def _solve(problem: Problem, setting: Setting) -> Answer:
     )
     seconds = time.perf_counter() - began
     same = ("value", "x", "message", "solver_status", "bound", "x_value", "residuals", "timings")
-    return Answer(
+    return Reply(
         status=str(result.status),
         seconds=seconds,
         solver_used=result.solver,
@@ -190,7 +199,7 @@ def _solve(problem: Problem, setting: Setting) -> Answer:
     )
 
 
-def _ask_plugin(problem: Problem, setting: Setting) -> Answer:
+def _ask_plugin(problem: Problem, setting: Setting) -> Reply:
     plugin = setting.plugin
     assert plugin is not None
     asked = None if plugin.is_relaxation else problem
@@ -198,31 +207,31 @@ def _ask_plugin(problem: Problem, setting: Setting) -> Answer:
     if plugin.function:
         function, folder = plugins.load_function(plugin), os.getcwd()
         began = time.perf_counter()
-        reply = function(_state.argument, **{**limits, **setting.solver_options})
+        said = function(_state.argument, **{**limits, **setting.solver_options})
         seconds = time.perf_counter() - began
         os.chdir(folder)
-        answer = parse_reply(reply, asked)
+        reply = parse_reply(said, asked)
     else:
         values = {**limits, "threads": setting.threads, **setting.solver_options}
         values["input"] = _state.argument
-        finished = plugins.run_command(plugin, values, setting.hard_limit)
-        answer, seconds = _read_output(finished, asked), finished.seconds
-    answer.seconds, answer.timings = seconds, {"solver": seconds}
-    answer.solver_used, answer.attained = setting.solver, answer.x is not None
-    answer.value *= file_sign(problem, plugin.format)
-    return answer
+        finished = run_program(plugin.words(values), plugin.folder, setting.hard_limit)
+        reply, seconds = _read_output(finished, asked), finished.seconds
+    reply.seconds, reply.timings = seconds, {"solver": seconds}
+    reply.solver_used, reply.attained = setting.solver, reply.x is not None
+    reply.value *= file_sign(problem, plugin.format)
+    return reply
 
 
-def _read_output(finished: plugins.Finished, problem: Problem | None) -> Answer:
+def _read_output(finished: Finished, problem: Problem | None) -> Reply:
     if finished.code is None:
-        return Answer(status="time_limit", message=KILLED, killed=True)
+        return Reply(status="time_limit", message=KILLED, killed=True)
     line = last_line(finished.stdout)
     try:
-        answer = parse_reply(json.loads(line), problem)
+        reply = parse_reply(json.loads(line), problem)
     except (ValueError, RecursionError, OverflowError):
-        answer = unreadable("the last line of output is not JSON", line)
+        reply = unreadable("the last line of output is not JSON", line)
     # Many programs exit with 1 to say that they found no optimum, so a readable answer stands.
-    if finished.code < 0 or (finished.code and answer.status == "crashed"):
+    if finished.code < 0 or (finished.code and reply.status == "crashed"):
         words = finished.stderr.strip() or finished.stdout[-2000:]
-        return Answer(status="crashed", message=describe_exit("the program", finished.code, words))
-    return answer
+        return Reply(status="crashed", message=describe_exit("the program", finished.code, words))
+    return reply

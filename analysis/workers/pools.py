@@ -4,20 +4,22 @@ import queue
 import secrets
 import threading
 import warnings
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
-from blockclique.analysis.campaign import calls, machine
-from blockclique.analysis.campaign.execute import SETUP_SECONDS, blank_row, run_job
-from blockclique.analysis.campaign.jobs import Job
-from blockclique.analysis.campaign.rows import Row
-from blockclique.analysis.campaign.worker import Stopped, Worker
+from blockclique.analysis.adapters.setting import Setting
+from blockclique.analysis.workers import calls, machine
+from blockclique.analysis.workers.attempt import SETUP_SECONDS
+from blockclique.analysis.workers.worker import Stopped, Worker
 from blockclique.errors import InputError
 
 IDLE_SECONDS = 60
 """How long a worker on a cluster outlives a client that was killed."""
 CONNECT_SECONDS = 10
+Task = Callable[[Worker, int], Any]
+"""Work for one worker. It is also told the bytes of memory that are its share."""
 
 
 class LocalPool:
@@ -33,10 +35,10 @@ class LocalPool:
     def capacity(self) -> int:
         return len(self._workers)
 
-    def submit(self, job: Job, skip: str) -> Future[Row]:
-        return self._threads.submit(self._run, job, skip)
+    def submit(self, task: Task, setting: Setting) -> Future[Any]:
+        return self._threads.submit(self._run, task, setting)
 
-    def result(self, future: Future[Row], job: Job) -> Row:
+    def result(self, future: Future[Any]) -> Any:
         return future.result()
 
     def close(self) -> None:
@@ -46,21 +48,21 @@ class LocalPool:
         for worker in self._workers:
             worker.stop()
 
-    def _run(self, job: Job, skip: str) -> Row:
+    def _run(self, task: Task, setting: Setting) -> Any:
         worker = self._idle.get()
         try:
-            self._compile_once(worker, job)
-            return run_job(worker, job, machine.default_memory_limit(len(self._workers)), skip)
+            self._compile_once(worker, setting)
+            return task(worker, machine.default_memory_limit(len(self._workers)))
         finally:
             self._idle.put(worker)
 
-    def _compile_once(self, worker: Worker, job: Job) -> None:
+    def _compile_once(self, worker: Worker, setting: Setting) -> None:
         """One worker fills numba's cache while the others wait, rather than all compiling."""
         with self._compiling, suppress(Stopped):
-            if not self._is_compiled and job.setting.plugin is None:
+            if not self._is_compiled and setting.plugin is None:
                 self._is_compiled = True
-                worker.use_threads(job.setting.threads)
-                worker.call(calls.warm_up, job.setting, seconds=SETUP_SECONDS, memory=None)
+                worker.use_threads(setting.threads)
+                worker.call(calls.warm_up, setting, seconds=SETUP_SECONDS, memory=None)
 
 
 class DaskPool:
@@ -90,10 +92,10 @@ class DaskPool:
         """Ample: Dask does the queueing, and an adaptive cluster grows with the queue."""
         return 2000
 
-    def submit(self, job: Job, skip: str) -> Future[Row]:
-        return self._executor.submit(_run_on_cluster, self._token, job, skip)
+    def submit(self, task: Task, setting: Setting) -> Future[Any]:
+        return self._executor.submit(_run_on_cluster, self._token, task)
 
-    def result(self, future: Future[Row], job: Job) -> Row:
+    def result(self, future: Future[Any]) -> Any:
         from distributed import KilledWorker
 
         try:
@@ -101,9 +103,7 @@ class DaskPool:
         except InputError:
             raise
         except KilledWorker:
-            row = blank_row(job, job.key)
-            row.message = "every Dask worker that took this job died"
-            return row
+            raise Stopped("crashed", "every Dask worker that took this job died", 0.0) from None
         except Exception as error:
             raise InputError(
                 f"the cluster at {self._address} failed: {str(error) or 'the connection is lost'}. "
@@ -125,7 +125,7 @@ class DaskPool:
 _on_cluster: dict[tuple[str, int], tuple[Worker, Any]] = {}
 
 
-def _run_on_cluster(token: str, job: Job, skip: str) -> Row:
+def _run_on_cluster(token: str, task: Task) -> Any:
     from distributed import get_worker
 
     fresh = (Worker(idle_limit=IDLE_SECONDS), threading.Lock())
@@ -133,7 +133,7 @@ def _run_on_cluster(token: str, job: Job, skip: str) -> Row:
     host = get_worker()
     share = (host.memory_manager.memory_limit or 0) // host.state.nthreads
     with in_use:
-        return run_job(worker, job, share or machine.default_memory_limit(1), skip)
+        return task(worker, share or machine.default_memory_limit(1))
 
 
 def _end_on_cluster(token: str) -> None:

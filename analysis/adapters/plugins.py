@@ -3,12 +3,9 @@
 import importlib.util
 import os
 import pkgutil
-import select
 import shlex
 import shutil
-import subprocess
 import sys
-import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -16,14 +13,11 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
-from blockclique.analysis.campaign.guardian import end_descendants, reap
 from blockclique.errors import InputError
 from blockclique.formats.choices import RELAXATION_FORMATS, WRITE_FORMATS
 
 ENTRY_POINTS = "blockclique.solvers"
 FORMATS = (*WRITE_FORMATS, *RELAXATION_FORMATS)
-KEPT_OUTPUT = 1 << 26
-"""Bytes. The last line may hold a point of a million variables."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +33,13 @@ class Plugin:
     @property
     def is_relaxation(self) -> bool:
         return self.format in RELAXATION_FORMATS
+
+    def words(self, values: Mapping[str, Any]) -> list[str]:
+        """The command, with each `{name}` replaced by its value."""
+        words = list(self.command)
+        for name, value in values.items():
+            words = [word.replace(f"{{{name}}}", str(value)) for word in words]
+        return words
 
 
 def command_plugin(command: str | Sequence[str], format: str | None, folder: Path) -> Plugin:
@@ -106,54 +107,3 @@ def _import_file(path: Path) -> str:
     sys.path.append(str(path.parent))
     specification.loader.exec_module(sys.modules[name])
     return name
-
-
-@dataclass
-class Finished:
-    code: int | None
-    """None if it was killed at the time limit."""
-    stdout: bytes
-    stderr: bytes
-    seconds: float
-
-
-def run_command(plugin: Plugin, values: Mapping[str, Any], limit: float) -> Finished:
-    """Run without a shell, then end all that it started. For use inside a worker only."""
-    words = list(plugin.command)
-    for name, value in values.items():
-        words = [word.replace(f"{{{name}}}", str(value)) for word in words]
-    began = time.perf_counter()
-    try:
-        process = subprocess.Popen(
-            words,
-            cwd=plugin.folder,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-        )
-    except OSError as error:
-        raise InputError(f"cannot run {words[0]!r}: {error.strerror}") from None
-    with process:
-        assert process.stdout and process.stderr
-        stdout, stderr = bytearray(), bytearray()
-        pipes = {process.stdout.fileno(): stdout, process.stderr.fileno(): stderr}
-        # Not until the pipes close: a child left in the background may hold them open.
-        while (code := process.poll()) is None and time.perf_counter() < began + limit:
-            _read_some(pipes, 0.01 if pipes else 0.0005)
-        seconds = time.perf_counter() - began
-        end_descendants()
-        while _read_some(pipes, 0):
-            pass
-    reap()
-    return Finished(code, bytes(stdout), bytes(stderr[-2000:]), seconds)
-
-
-def _read_some(pipes: dict[int, bytearray], patience: float) -> bool:
-    ready = select.select(list(pipes), [], [], patience)[0]
-    for pipe in ready:
-        chunk = os.read(pipe, 1 << 16)
-        pipes[pipe] += chunk
-        del pipes[pipe][:-KEPT_OUTPUT]
-        if not chunk:
-            del pipes[pipe]
-    return bool(ready)

@@ -17,6 +17,7 @@ from typing import Any
 
 import psutil
 
+from blockclique.analysis.adapters.programs import KILLED, describe_exit
 from blockclique.errors import InputError
 
 THREAD_VARIABLES = (
@@ -29,8 +30,7 @@ THREAD_VARIABLES = (
 )
 POLL_SECONDS = 0.05
 COMPILE_SECONDS = 120
-KILLED = "killed at the hard time limit"
-LAUNCH = "from blockclique.analysis.campaign.guardian import main; main()"
+LAUNCH = "from blockclique.analysis.workers.guardian import main; main()"
 
 
 class Stopped(Exception):
@@ -184,19 +184,3 @@ class Worker:
         self._read_output()
         code = self._process.returncode or 0
         return describe_exit("the worker", 128 - code if code > 128 else code, self._tail)
-
-
-def describe_exit(who: str, code: int, output: bytes) -> str:
-    """A process's end and last words. A negative code is a signal."""
-    ending = f"exited with code {code}"
-    if code < 0:
-        with suppress(ValueError):
-            ending = f"was ended by {signal.Signals(-code).name}"
-        if code == -signal.SIGKILL:
-            ending += " (perhaps by the system, for lack of memory)"
-    return f"{who} {ending}" + (f": {last_line(output)[:300]}" if output.strip() else "")
-
-
-def last_line(output: bytes) -> str:
-    line = output.rstrip().rpartition(b"\n")[2].rpartition(b"\r")[2]
-    return line.decode("utf-8-sig", errors="replace").strip()

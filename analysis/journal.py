@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Generic
 
-from blockclique.analysis.campaign.jsonl import RowType, encode, read_rows
+from blockclique.analysis.jsonl import RowType, encode, read_rows
 from blockclique.errors import InputError
 from blockclique.formats.atomic import atomic_write
 

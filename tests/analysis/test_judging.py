@@ -4,8 +4,8 @@ from math import inf, nan
 import pytest
 
 from blockclique import Instance, Problem
-from blockclique.analysis.campaign.answers import Answer, judge, parse_reply
-from blockclique.analysis.campaign.execute import verdict
+from blockclique.analysis.adapters.reply import Reply, parse_reply
+from blockclique.analysis.judging import judge, verdict
 
 
 def gapped(sign):
@@ -48,7 +48,7 @@ def test_answers_are_judged_against_the_value_they_were_asked_for(
 @pytest.mark.parametrize("sign", [1, -1])
 def test_what_can_be_said_with_less_knowledge(sign):
     def outcome(instance, status, value=nan, relaxed=True, **fields):
-        answer = Answer(status=status, value=sign * value, **fields)
+        answer = Reply(status=status, value=sign * value, **fields)
         return judge(instance, answer, 1e-6, relaxed).outcome
 
     known = gapped(sign)
@@ -66,7 +66,7 @@ def test_what_can_be_said_with_less_knowledge(sign):
     unbounded = Instance(known.problem, optimum=-sign * inf)
     assert outcome(unbounded, "unbounded", relaxed=False) == "correct"
     assert outcome(unbounded, "optimal", -1e20, relaxed=False) == "wrong status"
-    assert judge(known, Answer(status="optimal", value=0.0), 1e-6, True).gap == 1.0
+    assert judge(known, Reply(status="optimal", value=0.0), 1e-6, True).gap == 1.0
 
 
 @pytest.mark.parametrize(

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from blockclique.analysis.campaign.answers import DEFINITE, Answer, Finding
-from blockclique.analysis.campaign.execute import attempt, verdict
-from blockclique.analysis.campaign.jobs import Setting
-from blockclique.analysis.campaign.worker import Worker
+from blockclique.analysis.adapters.reply import DEFINITE, Reply
+from blockclique.analysis.adapters.setting import Setting
 from blockclique.analysis.display import error, figures, number, terminal_fields, terminal_table
+from blockclique.analysis.judging import Judgement, verdict
+from blockclique.analysis.workers.attempt import attempt
+from blockclique.analysis.workers.worker import Worker
 from blockclique.instance import Instance
 
 if TYPE_CHECKING:
@@ -18,13 +19,13 @@ if TYPE_CHECKING:
 
 class Entry(NamedTuple):
     setting: Setting
-    answer: Answer
-    finding: Finding
+    reply: Reply
+    judgement: Judgement
 
     @property
     def is_verified(self) -> bool:
         """Whether the answer passed its own checks, and agrees with any value that is known."""
-        return self.answer.status in DEFINITE and verdict(self.answer, self.finding) != "wrong"
+        return self.reply.status in DEFINITE and verdict(self.reply, self.judgement) != "wrong"
 
 
 @dataclass
@@ -58,25 +59,25 @@ def conclude(instance: Instance, entries: Sequence[Entry]) -> Conclusion:
         return first == second or abs(first - second) <= 2 * tolerance * scale
 
     verified = [entry for entry in entries if entry.is_verified]
-    sizes = [abs(entry.answer.value) for entry in verified if entry.answer.status == "optimal"]
+    sizes = [abs(entry.reply.value) for entry in verified if entry.reply.status == "optimal"]
     sizes += [_scale(instance, entry) for entry in verified]
     scale = max([1.0, *sizes])
     result = Conclusion(
         conflicts=[
-            f"{entry.setting.method} against the file: {entry.finding.reason}"
+            f"{entry.setting.method} against the file: {entry.judgement.reason}"
             for entry in entries
-            if verdict(entry.answer, entry.finding) == "wrong"
+            if verdict(entry.reply, entry.judgement) == "wrong"
         ]
     )
 
     def settled(chosen: list[Entry], name: str) -> tuple[float | None, str]:
-        best_first = sorted(chosen, key=lambda entry: entry.answer.residuals.get("error", math.inf))
-        values = [entry.answer.value for entry in best_first]
+        best_first = sorted(chosen, key=lambda entry: entry.reply.residuals.get("error", math.inf))
+        values = [entry.reply.value for entry in best_first]
         if all(agree(value, values[0]) for value in values):
             return (
                 (values[0], ", ".join(e.setting.method for e in chosen)) if chosen else (None, "")
             )
-        said = ", ".join(f"{e.setting.method} {number(e.answer.value)}" for e in chosen)
+        said = ", ".join(f"{e.setting.method} {number(e.reply.value)}" for e in chosen)
         result.conflicts.append(f"the methods disagree on the {name} value: {said}")
         return None, ""
 
@@ -88,20 +89,20 @@ def conclude(instance: Instance, entries: Sequence[Entry]) -> Conclusion:
         return result
     if not direct:
         proofs = {
-            "the relaxation is certified exact": any(e.answer.certified for e in relaxations),
-            "a feasible point meets the bound": any(e.answer.attained for e in relaxations),
+            "the relaxation is certified exact": any(e.reply.certified for e in relaxations),
+            "a feasible point meets the bound": any(e.reply.attained for e in relaxations),
             "the relaxation is infeasible": sense * result.dnn == math.inf,
         }
         result.qop_source = next((proof for proof, holds in proofs.items() if holds), "")
         result.qop = result.dnn if result.qop_source else None
-    points = [sense * e.answer.x_value for e in entries if e.answer.x_value is not None]
+    points = [sense * e.reply.x_value for e in entries if e.reply.x_value is not None]
     target = min(points, default=None) if result.qop is None else sense * result.qop
     if target is None:
         return result
     gap = 0.0 if agree(target, sense * result.dnn) else target - sense * result.dnn
     if gap < 0:
         result.conflicts.append(f"the DNN value cuts off the value {number(sense * target)}")
-    elif gap > 0 and result.qop is not None and any(e.answer.certified for e in relaxations):
+    elif gap > 0 and result.qop is not None and any(e.reply.certified for e in relaxations):
         result.conflicts.append("the relaxation is certified exact, yet the values differ")
     if result.conflicts:
         return result
@@ -116,24 +117,24 @@ def conclude(instance: Instance, entries: Sequence[Entry]) -> Conclusion:
 def _scale(instance: Instance, entry: Entry) -> float:
     if instance.x is not None:
         return instance.problem.magnitude(instance.x)
-    return entry.finding.magnitude or 0.0
+    return entry.judgement.magnitude or 0.0
 
 
 def as_record(instance: Instance, entries: Sequence[Entry], found: Conclusion) -> dict[str, Any]:
     methods = [
         {
             "method": setting.method,
-            "solver": answer.solver_used or setting.solver,
+            "solver": reply.solver_used or setting.solver,
             "formulation": setting.formulation or None,
-            "status": answer.status,
-            "verdict": verdict(answer, finding),
+            "status": reply.status,
+            "verdict": verdict(reply, judgement),
             **{
-                name: getattr(answer, name)
+                name: getattr(reply, name)
                 for name in ("value", "bound", "x_value", "certified", "seconds", "message")
             },
-            "scaled_error": finding.scaled_error,
+            "scaled_error": judgement.scaled_error,
         }
-        for setting, answer, finding in entries
+        for setting, reply, judgement in entries
     ]
     return {**vars(found), "optimum": instance.optimum, "methods": methods}
 
@@ -143,26 +144,26 @@ def as_renderable(
 ) -> "RenderableType":
     from rich.console import Group
 
-    has_errors = any(entry.finding.scaled_error is not None for entry in entries)
+    has_errors = any(entry.judgement.scaled_error is not None for entry in entries)
     numeric = ["value", *["error"] * has_errors, "seconds"]
     rows, notes = [], []
     for entry in entries:
-        setting, answer, finding = entry
-        value = number(answer.value)
-        is_doubtful = not entry.is_verified and not math.isnan(answer.value)
+        setting, reply, judgement = entry
+        value = number(reply.value)
+        is_doubtful = not entry.is_verified and not math.isnan(reply.value)
         rows.append(
             [
-                *(setting.method, "DNN" if setting.is_relaxation else "QOP", answer.status),
+                *(setting.method, "DNN" if setting.is_relaxation else "QOP", reply.status),
                 f"({value})" if is_doubtful else value,
-                *[error(finding.scaled_error)] * has_errors,
-                figures(answer.seconds),
+                *[error(judgement.scaled_error)] * has_errors,
+                figures(reply.seconds),
             ]
         )
-        if answer.status not in DEFINITE:
-            ends = {"bound": answer.bound, "best point": answer.x_value}
+        if reply.status not in DEFINITE:
+            ends = {"bound": reply.bound, "best point": reply.x_value}
             parts = [f"{name} {number(end)}" for name, end in ends.items() if end is not None]
             parts += ["the value in brackets is not verified"] * is_doubtful
-            notes.append((setting.method, "; ".join(filter(None, [answer.message, *parts]))))
+            notes.append((setting.method, "; ".join(filter(None, [reply.message, *parts]))))
     fields = [
         ("DNN value", _value(found.dnn, found.dnn_source)),
         ("QOP value", _value(found.qop, found.qop_source)),
