@@ -78,7 +78,7 @@ def _arrays_of(instance: Instance) -> dict[str, NDArray[Any]]:
     for key, names in (("names", problem.given_names), ("row_names", problem.given_row_names)):
         if names is not None:
             arrays[key] = _as_json(names)
-    for key in ("optimum", "dnn", "x"):
+    for key in ("optimum", "dnn", "x", "bracket"):
         if (value := getattr(instance, key)) is not None:
             arrays[key] = np.asarray(value, dtype=np.float64)
     _known_answers(arrays, problem.variables)
@@ -189,6 +189,10 @@ def _known_answers(arrays: dict[str, NDArray[Any]], variables: int) -> dict[str,
         known["x"] = _array(arrays, "x", "f", 1).astype(np.float64, copy=False)
         if len(known["x"]) != variables or not np.isfinite(known["x"]).all():
             raise InputError(f"x must hold {variables} finite numbers")
+    if "bracket" in arrays:
+        ends = known["bracket"] = tuple(map(float, _array(arrays, "bracket", "f", 1)[:3]))
+        if len(ends) != 2 or not ends[0] <= ends[1]:
+            raise InputError("the bracket must be two numbers, the lower one first")
     return known
 
 

@@ -122,3 +122,15 @@ def test_fuzzed_archives_are_refused_or_unharmed(tmp_path_factory, samples, data
         assert "fuzzed.npz: " in str(error)
     else:
         assert_same(found, read_instance(samples / "version1.npz"))
+
+
+@pytest.mark.parametrize("bracket", [(-1.5, 2.0), (-np.inf, 0.1), (np.inf, np.inf), None])
+def test_a_bracket_is_kept(tmp_path, bracket):
+    write(Instance(Problem(c=[1]), bracket=bracket), tmp_path / "a.npz")
+    assert read_instance(tmp_path / "a.npz").bracket == bracket
+
+
+@pytest.mark.parametrize("bracket", [(2.0, 1.0), (np.nan, 1.0), (1.0,), (1.0, 2.0, 3.0)])
+def test_a_bracket_is_two_numbers_in_order(tmp_path, bracket):
+    with pytest.raises(InputError, match="bracket"):
+        write(Instance(Problem(c=[1]), bracket=bracket), tmp_path / "a.npz")
