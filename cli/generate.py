@@ -34,6 +34,13 @@ def generate(
         typer.Option(metavar="S", help="path, star, binary, caterpillar or random (the default)."),
     ] = None,
     seed: Annotated[int, typer.Option(metavar="S", help="The same seed, the same instance.")] = 0,
+    version: Annotated[
+        int | None,
+        typer.Option(
+            metavar="V",
+            help="1 (the default), or 2, in which the cliques' values add up.",
+        ),
+    ] = None,
     plant: Annotated[
         bool, typer.Option(help="Plant a known optimum, or take a random objective.")
     ] = True,
@@ -74,6 +81,10 @@ def generate(
     options = _family_options(
         option, proportions=proportions, root=root, blocks=block, optima=optimum
     )
+    # `--option version=1` is another way to say it.
+    if version is not None and "version" in options:
+        raise InputError("give --version or --option version, not both")
+    named = options.pop("version", version)
     for source in filter(None, [graph, *(block or ())]):
         if source.exists() and output.exists() and output.samefile(source):
             raise InputError(f"{output}: this is an input too; give the output another name")
@@ -95,6 +106,7 @@ def generate(
         shape=tree,
         seed=seed,
         plant=plant,
+        version=named,
         dials=assignments("--dial", _split(dial)),
         **options,
     )
@@ -111,6 +123,8 @@ def generate(
     if instance.dnn is not None and instance.dnn != instance.optimum:
         facts.append(f"DNN value {number(instance.dnn)}")
     tell(f"wrote {output}: {', '.join(facts)}")
+    if named is None:
+        tell("this is generator version 1; in --version 2, a planted optimum grows with the size")
 
 
 def _split(texts: list[str] | None) -> list[str]:

@@ -2,7 +2,7 @@
 
 from blockclique.generators.dials import DIALS
 from blockclique.generators.families import FAMILIES
-from blockclique.generators.interface import clique_parents, generate, prune
+from blockclique.generators.interface import clique_parents, generate, has_unique_point, prune
 from blockclique.generators.shapes import SHAPES
 from blockclique.proof import CertificateCheck, check_certificate
 
@@ -14,5 +14,6 @@ __all__ = [
     "check_certificate",
     "clique_parents",
     "generate",
+    "has_unique_point",
     "prune",
 ]

@@ -21,11 +21,11 @@ _PROOF = (
 # The columns that grow with the objective, and with (+1) or against (-1) their row.
 _WITH_OBJECTIVE = {
     "value": ("objective", "multiplier", "monomial"),
-    "weight": ("row", "pair", "binary", "square", "cycle", "product"),
+    "weight": ("row", "pair", "binary", "square", "cycle", "product", "holding_row"),
 }
 _WITH_ROW = (
     *(("linear", "value", 1), ("quadratic", "value", 1), ("multiplier", "value", -1)),
-    *(("split", "weight", -1), ("refuting_row", "weight", -1)),
+    *(("split", "weight", -1), ("refuting_row", "weight", -1), ("holding_row", "weight", -1)),
 )
 
 
@@ -54,7 +54,8 @@ def assemble(
     order = np.argsort(np.minimum(pair["i"], pair["j"]), kind="stable")
     tables["pair"] = {column: array[order] for column, array in pair.items()}
 
-    problem, optimum = _problem(tables, len(x), names, parameters["family"])
+    problem, constant = _problem(tables, len(x), names, parameters["family"], draft.optimum)
+    optimum = 0.0 - constant if draft.optimum is None else factor * draft.optimum
     if not parameters["plant"]:
         return Instance(problem, parameters=parameters)
     certificate: dict[str, Any] = {"version": np.array([1])}
@@ -64,6 +65,7 @@ def assemble(
     if draft.ray:
         certificate |= {"point": x[1:], "ray": ray[1:]}
         return Instance(problem, -np.inf, None, -np.inf, certificate, parameters)
+    tables["row"]["weight"][tables["holding_row"]["row"]] += tables["holding_row"]["weight"]
     certificate |= _flatten(tables, _PROOF)
     certificate |= {f"{table}.weight": tables[table]["weight"] for table in ("row", "pair")}
     dnn = optimum - factor * draft.gap
@@ -158,9 +160,9 @@ def _objective(tables: Tables, order: int) -> Any:
 
 
 def _problem(
-    tables: Tables, order: int, names: list[str] | None, family: str
+    tables: Tables, order: int, names: list[str] | None, family: str, optimum: float | None
 ) -> tuple[Problem, float]:
-    """The problem without its objective's constant, and the value at which its terms vanish."""
+    """The problem and its objective's constant, which it keeps only if an optimum was planned."""
     equality = tables["row"]["equality"]
     row, i, value = tables.pop("linear").values()
     linear = sparse.csr_array((value, (row, i)), shape=(len(equality), order))
@@ -174,8 +176,9 @@ def _problem(
         binary=tables["binary"]["i"] - 1,
         names=names,
         name=family,
+        constant=0.0 if optimum is None else objective[0, 0],
     )
-    return problem, 0.0 - float(objective[0, 0])
+    return problem, float(objective[0, 0])
 
 
 def homogeneous_problem(

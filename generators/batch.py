@@ -9,7 +9,8 @@ import numpy as np
 from blockclique.arrays import Floats, Ints
 from blockclique.generators.draft import Draft
 from blockclique.generators.draws import Draws
-from blockclique.generators.layout import Kind, Layout
+from blockclique.generators.layout import Layout
+from blockclique.generators.plan import Kind
 
 
 def beside(anchor: Any, members: Any) -> Any:
@@ -22,7 +23,11 @@ def total(array: Any) -> Any:
 
 
 class Batch:
-    """Column 0 of `vertex` and `y` is the anchor. Masks such as `live` cover the members only."""
+    """Column 0 of `vertex` and `y` is the anchor. Masks such as `live` cover the members only.
+
+    `y` is the planted point, up to a factor for each clique: in version 2 its anchor is 1. `owned`
+    leaves out a member that belongs to another clique. `held` marks the carriers of a heavy clique.
+    """
 
     def __init__(
         self, draft: Draft, layout: Layout, numbers: Ints, seed: int, dials: Mapping[str, int]
@@ -47,12 +52,18 @@ class Batch:
         self.lead = position == layout.lead[numbers, None]
         self.spare = position == layout.spare[numbers, None]
         self.carrier = layout.carrier[members]
+        self.owned = members >= first[:, None]
+        self.adds_up = layout.shares is not None
+        self.heavy, self.cramped = layout.heavy[numbers, None], layout.cramped[numbers, None]
+        self.held = self.heavy & self.carrier & self.owned
 
         self.y = layout.shape[self.vertex]
         self.y_anchor, self.y_members = self.y[:, :1], self.y[:, 1:]
         # A dead branch is built as if its anchor were 1: its data is homogeneous.
         self.gate = self.y_anchor == 0
         self.y_anchor += self.gate
+        if self.adds_up:
+            self.y /= self.y_anchor.copy()
         if "steep" in dials:
             rise = layout.growth[numbers] - np.where(parent < 0, 0, layout.growth[parent])
             self.y_members[:] = np.ldexp(self.y_members, rise[:, None])

@@ -6,11 +6,11 @@ written on its anchor instead: `b + s = anchor` and `b s = 0`. Every anchor is 0
 
 import numpy as np
 
-from blockclique.arrays import Ints
+from blockclique.arrays import Floats, Ints
 from blockclique.generators import planted
 from blockclique.generators.batch import Batch, beside, total
 from blockclique.generators.draws import Draws
-from blockclique.generators.layout import Kind, Plan
+from blockclique.generators.plan import Kind, Plan
 from blockclique.generators.unplanted import random_objective
 
 
@@ -26,8 +26,11 @@ def _binaries(order: int) -> int:
     return (order - 2) // 2
 
 
-def binary(batch: Batch, plan: Plan, order: int, plant: bool) -> None:
-    """Binaries, and a knapsack row whose slack is continuous."""
+def binary(batch: Batch, plan: Plan, order: int, plant: bool, values: Floats | None) -> None:
+    """Binaries, and a knapsack row whose slack is continuous.
+
+    In version 2, `values` gives by vertex what its subtrees are worth at 1, which is negative.
+    """
     assert plan.port is not None
     count, add = _binaries(order), batch.draft.add
     declared = batch.kind == Kind.DECLARED_BINARY
@@ -36,14 +39,26 @@ def binary(batch: Batch, plan: Plan, order: int, plant: bool) -> None:
     sizes = batch.between("row", 1, 4) * (continuous | np.isin(np.arange(batch.m), switches))
     weight = batch.draws.signed("pair", 32, count) * plant
 
+    port = batch.members[np.arange(len(sizes)), plan.port[batch.numbers], None]
+    reward = np.zeros(port.shape) if values is None else -values[port]
+    # The subtrees lose reward * (t^2 - b^2) with their port b below its anchor t. That is
+    # reward * ((t - b)^2 + 2 b (t - b)), and the binary's constraints make the last product 0.
+    ends = np.hstack([batch.anchor, port])
+    add("root", add("square", reward, where=reward > 0), ends, [1.0, -1.0], where=reward > 0)
+    add("objective", port, ends, 2 * reward * [-1.0, 1.0] * declared)
+
     if declared:
+        weight[:, :1] -= 2 * reward
         add("binary", batch.members[:, switches], weight)
     else:
         pull = batch.draws.signed("switch", 8, count)
         for k, switch in enumerate(switches.tolist()):
             row = np.zeros(batch.y.shape)
             row[:, [0, switch + 1, switch + 2]] = -1.0, 1.0, 1.0
-            batch.linear_row(row, beside(pull[:, [k]], 0 * sizes) if plant else None)
+            number = batch.linear_row(row, beside(pull[:, [k]], 0 * sizes) if plant else None)
+            add("multiplier", number, port, -2 * reward * (k == 0))
+        weight[:, :1] += 2 * reward
+        add("objective", batch.members[:, :1], batch.members[:, 1:2], -2 * reward)
         add("pair", batch.members[:, switches], batch.members[:, switches + 1], weight)
 
     if not plant:

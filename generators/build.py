@@ -14,7 +14,9 @@ from blockclique.generators.batch import Batch
 from blockclique.generators.binary import binary
 from blockclique.generators.dials import add_ending
 from blockclique.generators.draft import Draft
-from blockclique.generators.layout import Kind, Layout, Plan, lay_out
+from blockclique.generators.layout import Layout, lay_out
+from blockclique.generators.plan import Kind, Plan
+from blockclique.generators.pulls import Pulls
 from blockclique.generators.unplanted import carrier_spread, unplanted
 from blockclique.instance import Instance
 from blockclique.proof import check_certificate
@@ -28,6 +30,7 @@ _PLANTED: dict[Kind, Callable[[Batch], None]] = {
     Kind.COMPLEMENTARITY: planted.linear,
     Kind.OVERLAP: planted.overlap,
     Kind.CONVEX: planted.convex,
+    Kind.QP: planted.qp,
     Kind.LP: planted.lp,
     Kind.SIGN: planted.sign,
     Kind.ODD_CYCLE: gaps.cycle,
@@ -38,15 +41,34 @@ _PLANTED: dict[Kind, Callable[[Batch], None]] = {
 
 
 def build(plan: Plan, names: list[str] | None, parameters: dict[str, Any]) -> Instance:
-    seed, plant, dials = parameters["seed"], parameters["plant"], parameters["dials"]
-    layout = lay_out(plan, seed, plant, dials)
+    """The instance of a plan.
+
+    Args:
+        plan: The tree, and the cliques' kinds and sizes.
+        names: The variables' names, where a graph gives them.
+        parameters: The checked arguments of `generate`.
+
+    Returns:
+        The problem, with its answer and certificate if it is planted.
+
+    Raises:
+        InputError: If the dials would make the data round.
+    """
+    seed, dials = parameters["seed"], parameters["dials"]
+    # A QP is convex only with its shares, so it has them in every version.
+    adds_up = parameters["plant"] and (parameters["version"] > 1 or parameters["family"] == "qp")
+    layout = lay_out(plan, parameters, adds_up)
     kept = np.zeros(len(plan.parent), dtype=bool)
     kept[parameters.get("keep", slice(None))] = True
     draft = Draft(int(layout.start[-1]))
-    builder = _builder(plan, parameters)
+    pulls = Pulls(layout, kept) if adds_up else None
+    draft.optimum = pulls.optimum if pulls else None
+    builder = _builder(plan, parameters, pulls)
     for numbers in _batches(plan, np.flatnonzero(kept)):
         batch = Batch(draft, layout, numbers, seed, dials)
         builder(batch)
+        if pulls:
+            pulls.add_to(batch)
         batch.close()
 
     x = layout.point()
@@ -56,7 +78,7 @@ def build(plan: Plan, names: list[str] | None, parameters: dict[str, Any]) -> In
     if names:
         names = names + _fresh_names(names, len(draft.extra_point))
     kept_vertices = np.append(True, np.repeat(kept, plan.size))
-    del layout
+    del layout, pulls, builder
     instance = assemble(draft, x, kept_vertices, names, parameters)
     if _MAY_ROUND & dials.keys() and not check_certificate(instance):
         raise InputError(
@@ -66,9 +88,13 @@ def build(plan: Plan, names: list[str] | None, parameters: dict[str, Any]) -> In
     return instance
 
 
-def _builder(plan: Plan, parameters: dict[str, Any]) -> Callable[[Batch], None]:
+def _builder(
+    plan: Plan, parameters: dict[str, Any], pulls: Pulls | None
+) -> Callable[[Batch], None]:
     if parameters["family"] == "binary":
-        return partial(binary, plan=plan, order=parameters["order"], plant=parameters["plant"])
+        order, plant = parameters["order"], parameters["plant"]
+        values = pulls.weight if pulls else None
+        return partial(binary, plan=plan, order=order, plant=plant, values=values)
     if parameters["plant"]:
         return lambda batch: _PLANTED[batch.kind](batch)
     has_convex = bool((plan.kind == Kind.CONVEX).any())

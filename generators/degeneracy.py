@@ -6,7 +6,7 @@ import numpy as np
 
 from blockclique.arrays import Floats
 from blockclique.generators.batch import Batch, beside, total
-from blockclique.generators.layout import Kind
+from blockclique.generators.plan import Kind
 
 DEAD_BRANCH_REWARD = 256.0
 
@@ -42,13 +42,21 @@ def main_equality(batch: Batch, row: Floats, multiplier: Floats, diagonal: bool 
             return batch.diagonal_row(coefficients, True, 0.0 if weight is None else weight, where)
         return batch.linear_row(coefficients, weight, where)
 
+    # The row that holds a heavy clique's only member would repeat this one.
+    needed = ~batch.heavy if batch.m == 1 else True
     if not dials:
-        add(row, multiplier)
+        add(row, multiplier, needed)
         return
     at_anchor = beside(1.0, np.zeros(batch.live.shape))
+    if level := dials.get("cancellation", 0):
+        # In version 1 the top's term would move the optimum, whose constant is left out.
+        size = 16.0**level * (batch.adds_up | ~batch.top)
+        # The square of the row keeps a QP convex.
+        form = 1.0 if diagonal else row if batch.kind == Kind.QP else at_anchor
+        multiplier = multiplier + size * form
     # In a gate, two rows differ by the anchor. That forces it to 0, and hides a reward for it.
     reward = DEAD_BRANCH_REWARD * batch.gate * (1.0 if diagonal else at_anchor)
-    main = add(row, multiplier - reward)
+    main = add(row, multiplier - reward, needed)
     add(row - at_anchor, reward, batch.gate)
 
     for copy in range(dials.get("redundant-rows", 0)):

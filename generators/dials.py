@@ -37,11 +37,14 @@ DIALS = RESTATING_DIALS | {
     "steep": _dial(5, "the optimal point grows with depth, by up to 8^level in all"),
     "deep": _dial(4, "the first level / 4 of the cliques form a path"),
     "dead-branches": _dial(4, "the last level / 8 of the cliques are feasible only at anchor 0"),
+    "cancellation": _dial(5, "each clique gets terms of about 16^level that cancel at the optimum"),
     "infeasible": _dial(5, "the top clique misses feasibility by 8^(1 - level)", True),
     "weakly-infeasible": _dial(4, "infeasible at distance 0, with a proof of `level` steps", True),
     "unbounded": _dial(5, "a ray has the negative curvature 8^(1 - level)", True),
     "rayless": _dial(5, "unbounded at slope 8^(1 - level), with no ray in the relaxation", True),
 }
+NONCONVEX_DIALS = ("dead-branches", "weakly-infeasible", "unbounded", "rayless")
+"""These add a quadratic row or a term that curves down."""
 
 
 def add_ending(draft: Draft, dials: Mapping[str, int], anchor: int, value: float) -> None:

@@ -1,8 +1,9 @@
 """An instance under construction: tables of entries over vertices, where vertex 0 is the constant.
 
-Most tables are terms of the certificate (see `certificate.py`). The objective is the sum of the
+Most tables are terms of the certificate (see `blockclique.proof`). The objective is the sum of the
 tables `objective`, `monomial`, `pair` and `binary`, and of the quadratic rows times their weights.
-Whoever adds any other term also adds its expansion to `objective`.
+Whoever adds any other term also adds its expansion to `objective`. The exception is what stands for
+a subtree's value in version 2 (see `pulls.py`); `holding_row` has such weights of quadratic rows.
 """
 
 from collections import defaultdict
@@ -29,6 +30,7 @@ COLUMNS = {
     "factor": ("form", "i", "value"),
     "product": ("left", "right", "weight"),
     "vanishing": ("row", "i"),
+    "holding_row": ("row", "weight"),
     "refuting_row": ("row", "weight"),
     "refuting_monomial": ("i", "j", "value"),
 }
@@ -42,6 +44,8 @@ class Draft:
         self.vertices = vertices
         self.gap = 0.0
         """The optimum minus the value of the relaxation."""
+        self.optimum: float | None = None
+        """With None, the objective's constant is left out, and the optimum is minus that."""
         self.ray: list[int] = []
         """Vertices that can rise together without end, while the objective falls."""
         self.extra_point: list[float] = []

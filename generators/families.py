@@ -1,7 +1,7 @@
 """The families: what each is, what it accepts, and which kind of clique it puts where."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -11,9 +11,9 @@ from blockclique.arrays import Ints
 from blockclique.errors import InputError
 from blockclique.generators.arguments import one_of, whole_number
 from blockclique.generators.binary import binary_plan
-from blockclique.generators.dials import DIALS, RESTATING_DIALS
+from blockclique.generators.dials import DIALS, NONCONVEX_DIALS, RESTATING_DIALS
 from blockclique.generators.draws import Draws
-from blockclique.generators.layout import Kind, Plan
+from blockclique.generators.plan import Kind, Plan
 from blockclique.generators.shapes import shape_parents
 
 CLASSES = {kind.name.lower(): kind for kind in Kind if kind <= Kind.SIGN}
@@ -36,6 +36,8 @@ class Family:
     """Whether `plant=False` is allowed."""
     takes_graph: bool = False
     needs_input: bool = False
+    unique_point: bool = True
+    """Whether the planted point is the only optimal one, unless a dial says otherwise."""
 
 
 def _class(description: str, min_order: int = 2, **options: str) -> Family:
@@ -43,10 +45,19 @@ def _class(description: str, min_order: int = 2, **options: str) -> Family:
     return Family(description, 4, min_order, options=options, dials=tuple(DIALS), takes_graph=True)
 
 
-def _gap(description: str, order: int, min_order: int, min_cliques: int = 1) -> Family:
+def _gap(
+    description: str, order: int, min_order: int, min_cliques: int = 1, unique_point: bool = False
+) -> Family:
     options = {"tops": "how many cliques have the gap, each anchored at the constant"}
     return Family(
-        description, order, min_order, min_cliques, options=options, gap=True, unplanted=False
+        description,
+        order,
+        min_order,
+        min_cliques,
+        options=options,
+        gap=True,
+        unplanted=False,
+        unique_point=unique_point,
     )
 
 
@@ -62,6 +73,10 @@ FAMILIES = {
         proportions="the weight of each class, such as {'convex': 3, 'sign': 1}",
         small_order="the order of the linear and complementarity cliques",
     ),
+    "qp": replace(
+        _class("a strictly convex objective with linear rows only, for QP solvers", 3),
+        dials=tuple(name for name in DIALS if name not in NONCONVEX_DIALS),
+    ),
     "binary": Family("small cliques with binary variables and a knapsack row", min_order=4),
     "paper-5.1": Family(
         "after the description of the paper's example 5.1: linear rows and complementarity",
@@ -74,7 +89,9 @@ FAMILIES = {
     ),
     "odd-cycle": _gap("a gap from order 6 up: the stability number of an odd cycle", 6, 6),
     "horn": _gap("a gap from order 6 up: the Horn matrix and its odd-order relatives", 6, 6),
-    "nonconvex-inequality": _gap("a gap at any order: reverse convex rows", 4, 2),
+    "nonconvex-inequality": _gap(
+        "a gap at any order: reverse convex rows", 4, 2, unique_point=True
+    ),
     "convexity-lost": _gap("a gap: a convex clique that its children make concave", 4, 2, 2),
     "overlap": Family(
         "cliques that share two vertices: a chordal graph that is not block-clique",
@@ -91,6 +108,7 @@ FAMILIES = {
         dials=(),
         unplanted=False,
         needs_input=True,
+        unique_point=False,
     ),
 }
 _GAP_KINDS = {
@@ -147,8 +165,12 @@ def plan_tree(parameters: Mapping[str, Any]) -> Plan:
         tops, each = parameters.get("tops", 1), FAMILIES[family].min_cliques
         if count < tops * each:
             raise InputError(f"cliques is {count}; {tops} tops of {family} need {tops * each}")
+        if parameters["version"] > 1 and count > tops * each:
+            # A subtree that is worth something would change a gap, so the rest stands beside them.
+            rest = shape_parents(parameters["shape"], count - tops * each, seed)
+            parent[tops * each :] = np.where(rest < 0, -1, rest + tops * each)
         parent[: tops * each] = np.maximum(number[: tops * each] - tops, -1)
-        top = parent < 0
+        top = number < tops
         kind = np.where(top, _GAP_KINDS[family], Kind.LINEAR)
         return Plan(parent, kind, np.where(top, size, min(order - 1, 3)), np.where(top, 0, -1))
     kind = class_kinds(parameters)
@@ -164,6 +186,8 @@ def class_kinds(parameters: Mapping[str, Any]) -> Ints:
         paired = draws.chance("paired", 0.5)
         paired[0] = True
         return np.where(paired, Kind.COMPLEMENTARITY, Kind.LINEAR)
+    if family == "qp":
+        return np.full(count, Kind.QP)
     if family != "mixed":
         return np.full(count, CLASSES[family])
     # Exact quotas in a random order, so that a small instance has every class too.

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from blockclique.generators.batch import Batch, beside
-from blockclique.generators.layout import Kind
+from blockclique.generators.plan import Kind
 
 
 def cycle(batch: Batch) -> None:

@@ -10,11 +10,12 @@ from blockclique.generators.arguments import one_of, whole_number
 from blockclique.generators.build import build
 from blockclique.generators.dials import DIALS, RESTATING_DIALS
 from blockclique.generators.families import FAMILIES, class_kinds, normal_options, plan_tree
-from blockclique.generators.layout import Plan
+from blockclique.generators.plan import Plan
 from blockclique.generators.shapes import SHAPES, number_blocks, rooted_blocks, shape_parents
 from blockclique.instance import Instance
 
-VERSION = 1
+DEFAULT_VERSION = 1
+LATEST_VERSION = 2
 MAX_ENTRIES = 200_000_000
 """The limit on the sum of the cliques' squared orders. Near it, generation takes about 16 GB."""
 
@@ -52,7 +53,9 @@ def generate(
         raise InputError(f"{family} has no unplanted form")
     parameters: dict[str, Any] = {
         "family": family,
-        "version": whole_number("version", VERSION if version is None else version, 1, VERSION),
+        "version": whole_number(
+            "version", DEFAULT_VERSION if version is None else version, 1, LATEST_VERSION
+        ),
         **_tree_parameters(family, cliques, order, shape, options),
         "seed": whole_number("seed", seed, 0, 2**64 - 1),
         "plant": bool(plant),
@@ -99,6 +102,31 @@ def clique_parents(instance: Instance) -> dict[int, int]:
         parent = _plan(parameters)[0].parent
     kept = dict.fromkeys(parameters.get("keep", range(len(parent))))
     return {number: int(parent[number]) if parent[number] in kept else -1 for number in kept}
+
+
+def has_unique_point(instance: Instance) -> bool:
+    """Whether the construction makes `instance.x` the only optimal point.
+
+    Args:
+        instance: Any instance. The answer comes from its `parameters`.
+
+    Returns:
+        False if there are other optimal points or may be, as for an instance that `generate` did
+        not plant. Under `near-ties` it is True, though distant points come close in value.
+    """
+    parameters = instance.parameters
+    family = FAMILIES.get(parameters.get("family", ""))
+    if instance.x is None or family is None or not family.unique_point:
+        return False
+    dials = parameters.get("dials", {})
+    has_lp = parameters["family"] == "lp" or (
+        parameters["family"] == "mixed" and parameters.get("proportions", {"lp": 1}).get("lp")
+    )
+    # An LP whose multipliers vanish has a constant objective.
+    is_flat = (
+        has_lp and dials.get("weak-complementarity") == DIALS["weak-complementarity"].levels[-1]
+    )
+    return not (is_flat or "many-optima" in dials)
 
 
 def _plan(parameters: Mapping[str, Any]) -> tuple[Plan, list[str] | None]:

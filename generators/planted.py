@@ -12,7 +12,7 @@ import numpy as np
 from blockclique.arrays import Floats
 from blockclique.generators.batch import Batch, beside, total
 from blockclique.generators.degeneracy import dual_strength, firmness, main_equality
-from blockclique.generators.layout import Kind
+from blockclique.generators.plan import Kind
 
 BRIDGE_WEIGHT = 256.0
 
@@ -52,14 +52,29 @@ def convex(batch: Batch) -> None:
     weight = (
         batch.between("weight", 1, 2, 1) / 4 * dual_strength(batch) * firm.min(1, keepdims=True)
     )
+    weight = weight * ~batch.cramped
     y_anchor, y = batch.y_anchor, batch.y_members
     diagonal = beside(total((axes * y - normal) * y), axes * y_anchor * y_anchor)
-    number = batch.diagonal_row(diagonal, False, -weight)
+    number = batch.diagonal_row(_with_room(batch, diagonal), False, -weight)
     cross = (normal - 2 * axes * y) * y_anchor
     batch.draft.add("quadratic", number, batch.anchor, batch.members, cross)
 
     bowl(batch, firm, extra=weight * axes)
     pressure = batch.between("bound", 1, 4) * ~batch.live * firm * dual_strength(batch)
+    batch.draft.add("monomial", batch.anchor, batch.members, pressure)
+
+
+def qp(batch: Batch) -> None:
+    """A strictly convex objective and a simplex row.
+
+    The slopes are small enough for the clique's share to make the objective convex in the anchor
+    too. So the whole objective is convex as it is stated.
+    """
+    firm = firmness(batch)
+    multiplier = row_multiplier(batch) / 2 * firm.min(1, keepdims=True)
+    main_equality(batch, batch.through_point(batch.between("row", 1, 4)), multiplier)
+    bowl(batch, firm)
+    pressure = batch.between("bound", 1, 2) / 2 * ~batch.live * firm * dual_strength(batch)
     batch.draft.add("monomial", batch.anchor, batch.members, pressure)
 
 
@@ -71,7 +86,11 @@ def lp(batch: Batch) -> None:
     main_equality(batch, row, _equality_weight(batch, 4), diagonal=True)
 
     # Each other positive member is capped by a mix of the anchor and the lead.
+    # A heavy clique's second row takes the place of one cap.
     capped = batch.live & ~batch.lead
+    capped &= ~(
+        (batch.held & (total(batch.held) == 1) & ~batch.cramped) | batch.heavy & (batch.m == 2)
+    )
     own, shared = batch.between("cap", 2, 4), batch.between("cap share", 1, 2)
     y_anchor, y = batch.y_anchor, batch.y_members
     y_lead, lead = batch.pick(batch.lead, y), batch.pick(batch.lead, batch.members)
@@ -94,6 +113,7 @@ def sign(batch: Batch) -> None:
     batch.anchor_squares(batch.between("bowl", 1, 2) * firm)
 
     weight = batch.between("weight", 1, 2, 1) * dual_strength(batch) * firm.min(1, keepdims=True)
+    weight = weight * ~batch.cramped
     first, second = np.arange(1, batch.m), np.arange(2, batch.m + 1)
     links = batch.between("link", 2, 4, batch.m - 1) * firm.min(1, keepdims=True)
     batch.ratio_squares(first, second, links)
@@ -103,7 +123,7 @@ def sign(batch: Batch) -> None:
     diagonal = np.where(batch.lead, -1.0, 1.0) * batch.between("axes", 1, 4)
     diagonal = batch.through_point(diagonal, power=2)
     diagonal[:, :1] += total(ends * ends) / 4
-    number = batch.diagonal_row(diagonal, False, -weight)
+    number = batch.diagonal_row(_with_room(batch, diagonal), False, -weight)
     batch.draft.add("quadratic", number, batch.vertex[:, first], batch.vertex[:, second], cross)
 
 
@@ -130,7 +150,11 @@ def overlap(batch: Batch) -> None:
 def bowl(batch: Batch, firm: Floats, extra: Any = 0.0) -> None:
     """The PSD term: diagonal plus rank one in the deviations from y, so y is its only zero."""
     batch.anchor_squares(batch.between("bowl", 1, 2) * firm + extra)
-    batch.square(batch.through_point(batch.between("tilt", -1, 1) * (firm == 1)))
+    tilt = batch.between("tilt", -1, 1) * (firm == 1)
+    if batch.adds_up:
+        # At a length of at most 1, the square's terms grow with the order and not with its square.
+        tilt = np.ldexp(tilt, -(((batch.m - 1).bit_length() + 1) // 2))
+    batch.square(batch.through_point(tilt))
 
 
 def products(batch: Batch, firm: Floats, paired: Any) -> None:
@@ -140,9 +164,17 @@ def products(batch: Batch, firm: Floats, paired: Any) -> None:
     used = ~(batch.live[:, i] & batch.live[:, j]) & ~(paired[:, i] & paired[:, j])
     value = batch.between("product", 48, 96, len(i)) * (_product_scale(batch) * strength)
     value *= np.minimum(firm[:, i], firm[:, j])
+    # A large product with a member that hardly moves is a slope, which would leave no local trap.
+    value[batch.held[:, i] | batch.held[:, j]] /= 64
     batch.draft.add("monomial", batch.members[:, i], batch.members[:, j], value, where=used)
     pressure = batch.between("bound", 1, 2) * ~batch.live * firm * strength
     batch.draft.add("monomial", batch.anchor, batch.members, pressure)
+
+
+def _with_room(batch: Batch, diagonal: Floats) -> Floats:
+    """Loosen an inequality where the equalities would hold the clique on its boundary."""
+    diagonal[:, :1] -= batch.cramped
+    return diagonal
 
 
 def _product_scale(batch: Batch) -> Floats:
@@ -153,14 +185,14 @@ def row_multiplier(batch: Batch) -> Floats:
     """A multiple of the anchor. Without it, y would be optimal even with the row left out.
 
     Other variables in it would change nothing on the feasible set, yet make even three cliques
-    too hard for branch and bound to confirm. It is large and negative at the top, which keeps the
-    optimum away from 0, and below a concave clique, whose objective it makes look convex.
+    too hard for branch and bound to confirm. It is large and negative below a concave clique, whose
+    objective it makes look convex, and at version 1's top, which keeps the optimum away from 0.
     """
     parent_kind = batch.layout.kind[batch.layout.parent[batch.numbers], None]
     size = batch.draws.signed("multiplier", 2, 1) / 4
-    size -= 8 * (batch.top | (parent_kind == Kind.CONVEXITY_LOST))
+    size -= 8 * np.where(batch.top, not batch.adds_up, parent_kind == Kind.CONVEXITY_LOST)
     return beside(size, np.zeros(batch.live.shape))
 
 
 def _equality_weight(batch: Batch, high: int) -> Floats:
-    return batch.draws.signed("equality weight", high, 1) - 16 * batch.top
+    return batch.draws.signed("equality weight", high, 1) - 16 * (batch.top & (not batch.adds_up))

@@ -9,7 +9,7 @@ import numpy as np
 
 from blockclique.arrays import Floats, Ints
 from blockclique.generators.batch import Batch, beside, total
-from blockclique.generators.layout import Kind
+from blockclique.generators.plan import Kind
 from blockclique.generators.shapes import depths
 
 
@@ -44,7 +44,7 @@ def unplanted(batch: Batch, spread: float, nonnegative: bool) -> None:
         rank = np.cumsum(free, axis=1) * free
         ends = (batch.pick(rank == k, batch.members) for k in (1, 2))
         batch.draft.add("pair", *ends, 0.0, where=total(free) > 1)
-    elif batch.kind != Kind.LINEAR:
+    elif batch.kind not in (Kind.LINEAR, Kind.QP):
         _cut(batch, weights, side, diagonal)
     reach = np.where(free, np.ceil(side / np.maximum(weights, 1)), 1 + spread)
     random_objective(batch, reach if nonnegative else None)
@@ -69,7 +69,7 @@ def random_objective(batch: Batch, reach: Floats | None = None) -> None:
     squares = batch.draws.signed("square", 32, batch.m) / 8
     slopes = batch.draws.signed("slope", 32, batch.m) / 8
     cross = batch.draws.signed("product", 64, len(i)) / 8
-    if batch.kind == Kind.CONVEX:
+    if batch.kind in (Kind.CONVEX, Kind.QP):
         tilt = batch.draws.signed("tilt", 4, batch.m) / 4
         squares, cross = np.abs(squares) + 0.5 + tilt * tilt, 2 * tilt[:, i] * tilt[:, j]
     elif batch.kind == Kind.LP:
@@ -83,7 +83,10 @@ def random_objective(batch: Batch, reach: Floats | None = None) -> None:
     add("objective", batch.members, batch.members, squares)
     add("objective", batch.anchor, batch.members, slopes)
     add("objective", batch.members[:, i], batch.members[:, j], cross)
-    if reach is not None:
+    if batch.kind == Kind.QP:
+        # The curvature is above 1/2, so this much makes the objective convex in the anchor too.
+        add("objective", batch.anchor, batch.anchor, np.ceil(total(slopes * slopes) / 2))
+    elif reach is not None:
         loss = total((np.maximum(-squares, 0) * reach + np.maximum(-slopes, 0)) * reach)
         if batch.kind != Kind.CONVEX:
             loss += total(np.maximum(-cross, 0) * reach[:, i] * reach[:, j])

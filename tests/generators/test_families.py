@@ -203,7 +203,7 @@ def test_a_graph_names_one_instance_in_any_insertion_order():
         ("convexity-lost", {"cliques": 1}, "from 2"),
         ("lp", {"plant": "no"}, "True or False"),
         ("lp", {"seed": -1}, "seed is -1"),
-        ("lp", {"version": 2}, "version is 2"),
+        ("lp", {"version": 3}, "version is 3"),
         ("lp", {"shape": "tree"}, "expected one of path"),
         ("lp", {"shape": 3}, "networkx.Graph"),
         ("lp", {"shape": nx.cycle_graph(4)}, "not a block graph"),
