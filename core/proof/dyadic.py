@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from blockclique.arrays import Ints
+from blockclique.arrays import Floats, Ints
+from blockclique.proof.tables import require
 
-_WORD = 62
+WORD = 62
+# Honest numbers stay far below the first, or else are few. The second is 2 GB in one array.
+LONG_BITS, MOST_BITS = 1024, 2**34
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,7 @@ class Dyadic:
 
     @classmethod
     def of(cls, values: Any) -> "Dyadic":
+        """The exact values of finite doubles."""
         values = np.atleast_1d(np.asarray(values, dtype=np.float64))
         if not np.isfinite(values).all():
             raise ValueError("a number is not finite")
@@ -38,6 +42,7 @@ class Dyadic:
 
     @classmethod
     def joined(cls, parts: Sequence["Dyadic"]) -> "Dyadic":
+        """The parts one after another."""
         exponent = min((part.exponent for part in parts if part.bits), default=0)
         shifts = [part.exponent - exponent if part.bits else 0 for part in parts]
         bits = max(part.bits + shift for part, shift in zip(parts, shifts, strict=True))
@@ -55,13 +60,28 @@ class Dyadic:
     def __neg__(self) -> "Dyadic":
         return Dyadic(-self.whole, self.exponent, self.bits)
 
+    def __abs__(self) -> "Dyadic":
+        return Dyadic(np.abs(self.whole), self.exponent, self.bits)
+
     def __mul__(self, other: "Dyadic") -> "Dyadic":
         bits = self.bits + other.bits
         whole = _widened(self.whole, bits) * _widened(other.whole, bits)
         return Dyadic(whole, self.exponent + other.exponent, bits)
 
     def signs(self) -> Ints:
+        """-1, 0 or 1 for each number."""
         return (self.whole > 0).astype(np.int8) - (self.whole < 0)
+
+    def rounded(self) -> Floats:
+        """The nearest doubles, for those who write certificates. No check uses them."""
+        if self.bits <= WORD:
+            return np.ldexp(self.whole.astype(float), self.exponent)
+        return ((self.whole << max(self.exponent, 0)) / (1 << max(-self.exponent, 0))).astype(float)
+
+    def limbs(self, width: int) -> list[Ints]:
+        """`whole` as signed machine integers of `width` bits, the lowest first."""
+        size, sign, mask = np.abs(self.whole), self.signs(), (1 << width) - 1
+        return [((size >> at) & mask).astype(np.int64) * sign for at in range(0, self.bits, width)]
 
     def sums(self, group: Ints, count: int) -> "Dyadic":
         """The sum of each of `count` groups."""
@@ -73,4 +93,6 @@ class Dyadic:
 
 
 def _widened(whole: Any, bits: int) -> Any:
-    return whole.astype(object if bits > _WORD else np.int64, copy=False)
+    fits = bits <= LONG_BITS or bits * len(whole) <= MOST_BITS
+    require(fits, f"the proof is oversized: it needs {len(whole):,} numbers of {bits:,} bits")
+    return whole.astype(object if bits > WORD else np.int64, copy=False)

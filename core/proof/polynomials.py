@@ -3,10 +3,16 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from blockclique.arrays import Floats, Ints, offsets, ranges, segment_ids
 from blockclique.problem import Problem
-from blockclique.proof.dyadic import Dyadic
+from blockclique.proof.dyadic import WORD, Dyadic
+from blockclique.proof.tables import require
+
+OVERSIZED = "the proof is oversized: its products expand far beyond its own size and the problem's"
+# A dense block of order n takes about n multiplications for each monomial, and each some limbs.
+WORK_PER_MONOMIAL = 2**10
 
 
 class Polynomials(NamedTuple):
@@ -19,15 +25,18 @@ class Polynomials(NamedTuple):
 
     @classmethod
     def of(cls, owner: Any, i: Any, j: Any, value: Any) -> "Polynomials":
+        """From arrays or single numbers, with `value` in doubles."""
         owner, i, j, value = np.broadcast_arrays(*map(np.atleast_1d, (owner, i, j, value)))
         return cls(owner.astype(np.int32), i.astype(np.int32), j.astype(np.int32), Dyadic.of(value))
 
     @classmethod
     def joined(cls, *parts: "Polynomials") -> "Polynomials":
+        """The terms of all the parts. Those of one owner add up."""
         owner, i, j = (np.concatenate([part[k] for part in parts]) for k in range(3))
         return cls(owner, i, j, Dyadic.joined([part.value for part in parts]))
 
     def where(self, chosen: Any) -> "Polynomials":
+        """The chosen terms."""
         return Polynomials(self.owner[chosen], self.i[chosen], self.j[chosen], self.value[chosen])
 
     def times(self, weights: Floats) -> "Polynomials":
@@ -36,9 +45,11 @@ class Polynomials(NamedTuple):
         return used._replace(value=used.value * Dyadic.of(weights)[used.owner])
 
     def negated(self) -> "Polynomials":
+        """Each polynomial times -1."""
         return self._replace(value=-self.value)
 
     def pooled(self) -> "Polynomials":
+        """The sum of all, as polynomial 0."""
         return self._replace(owner=np.zeros_like(self.owner))
 
     def collected(self) -> "Polynomials":
@@ -60,8 +71,8 @@ class Polynomials(NamedTuple):
         return Dyadic.joined(ways).sums(np.tile(self.owner, len(ways)), count).signs()
 
 
-def multiply(left: Polynomials, right: Polynomials, a: Ints, b: Ints) -> Polynomials:
-    """Polynomial k is form `a[k]` of `left` times form `b[k]` of `right`."""
+def multiply(left: Polynomials, right: Polynomials, a: Ints, b: Ints, limit: int) -> Polynomials:
+    """Polynomial k is form `a[k]` of `left` times form `b[k]` of `right`; `limit` terms in all."""
     picked = []
     for forms, chosen in ((left, a), (right, b)):
         counts = np.bincount(forms.owner, minlength=chosen.max(initial=0) + 1)
@@ -69,11 +80,56 @@ def multiply(left: Polynomials, right: Polynomials, a: Ints, b: Ints) -> Polynom
             (np.argsort(forms.owner, kind="stable"), offsets(counts)[chosen], counts[chosen])
         )
     (left_order, left_first, left_count), (right_order, right_first, right_count) = picked
+    require(left_count @ right_count.astype(float) <= limit, OVERSIZED)
     product = segment_ids(offsets(left_count))
     p = np.repeat(left_order[ranges(left_first, left_count)], right_count[product])
     q = right_order[ranges(right_first[product], right_count[product])]
     owner = np.repeat(product, right_count[product])
     return Polynomials(owner, left.i[p], right.i[q], left.value[p] * right.value[q])
+
+
+def sum_of_products(left: Polynomials, right: Polynomials, limit: int) -> Polynomials:
+    """The sum over k of form k of `left` times form k of `right`, in at most `limit` monomials.
+
+    It is the sparse matrix product L'R, taken limb by limb so that no machine integer overflows.
+    """
+    left, right = left.collected(), right.collected()
+    if not len(left.j) or not len(right.j):
+        return Polynomials.of((), (), (), ())
+    forms = int(max(left.owner[-1], right.owner[-1])) + 1
+    order = int(max(left.j.max(), right.j.max())) + 1
+
+    def matrices(left_data: list[Any], right_data: list[Any]) -> tuple[list[Any], list[Any]]:
+        return (
+            [sparse.csr_array((data, (left.j, left.owner)), (order, forms)) for data in left_data],
+            [sparse.csr_array((d, (right.owner, right.j)), (forms, order)) for d in right_data],
+        )
+
+    # An entry of a product of two limbs is a sum of fewer than 2**carry terms.
+    carry = int(np.bincount(left.j).max()).bit_length()
+    width = (WORD - carry - (left.value.bits // 8 + 1).bit_length()) // 2
+    work = np.bincount(left.j, np.bincount(right.owner, minlength=forms)[left.owner], order)
+    pairs = -(-left.value.bits // width) * -(-right.value.bits // width)
+    require(work.sum() * pairs <= limit * WORK_PER_MONOMIAL, OVERSIZED)
+    (L,), (R,) = matrices([np.ones(len(left.j), bool)], [np.ones(len(right.j), bool)])
+    found = []
+    for rows in np.split(np.arange(order), np.flatnonzero(np.diff(np.cumsum(work) // limit)) + 1):
+        pattern = (L[rows] @ R).tocoo()
+        found.append(rows[pattern.row] * order + pattern.col)
+        require(sum(map(len, found)) <= limit, OVERSIZED)
+    keys = np.sort(np.concatenate(found))
+
+    lefts, rights = matrices(left.value.limbs(width), right.value.limbs(width))
+    bits = left.value.bits + right.value.bits + carry
+    total = np.zeros(len(keys), dtype=object if bits > WORD else np.int64)
+    for place in reversed(range(len(lefts) + len(rights) - 1)):
+        limb = np.zeros(len(keys), dtype=np.int64)
+        for p in range(max(0, place + 1 - len(rights)), min(place + 1, len(lefts))):
+            part = (lefts[p] @ rights[place - p]).tocoo()
+            limb[np.searchsorted(keys, part.row.astype(np.int64) * order + part.col)] += part.data
+        total = (total << width) + limb.astype(total.dtype)
+    i, j = (end.astype(np.int32) for end in np.divmod(keys, order))
+    return Polynomials(0 * i, i, j, Dyadic(total, left.value.exponent + right.value.exponent, bits))
 
 
 def objective_of(problem: Problem) -> Polynomials:
