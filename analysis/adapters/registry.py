@@ -10,7 +10,7 @@ from blockclique.errors import InputError
 
 def named_plugin(name: str, folder: Path, others: Any = ()) -> plugins.Plugin | None:
     """The entry point of this name, or None for a built-in or cvxpy solver."""
-    builtin = ("clarabel", "scs", "scip", "mosek")
+    builtin = ("clarabel", "scs", "native", "scip", "mosek")
     if name in builtin:
         return None
     if name in plugins.registered():

@@ -26,9 +26,9 @@ class Backend(Protocol):
 
 @cache
 def get_backend(name: str) -> Backend:
-    """Clarabel and SCS directly; any other name, or `cvxpy:NAME`, through cvxpy."""
+    """Clarabel, SCS and ours directly; any other name, or `cvxpy:NAME`, through cvxpy."""
     name = str(name).lower()
-    if name in ("clarabel", "scs"):
+    if name in ("clarabel", "scs", "native"):
         return import_module(f"blockclique.solvers.backends.{name}").Solver()
     return import_module("blockclique.solvers.backends.cvxpy").Solver(name)
 
@@ -36,5 +36,5 @@ def get_backend(name: str) -> Backend:
 def solver_availability() -> dict[str, str | None]:
     """For the usual back ends and all SDP solvers that cvxpy finds: None, or why it cannot run."""
     found = import_module("blockclique.solvers.backends.cvxpy").installed_sdp_solvers()
-    names = dict.fromkeys(["clarabel", "scs", "mosek", *found])
+    names = dict.fromkeys(["clarabel", "scs", "native", "mosek", *found])
     return {name: get_backend(name).unavailable() for name in names}

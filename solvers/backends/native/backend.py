@@ -1,0 +1,153 @@
+"""The interior-point method as a back end: which models it takes, its options, and one solve."""
+
+import numbers
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from blockclique.arrays import Bools, Floats, Ints, as_indices
+from blockclique.errors import InputError
+from blockclique.jit import compiled_in_place
+from blockclique.solvers.backends.conic import ConicModel, ConicSolution, Csc, Request
+from blockclique.solvers.backends.native.pointers import at
+from blockclique.solvers.backends.native.reduction import room_needed, solve_model
+from blockclique.solvers.result import Status
+
+# The method is dense, so its work grows with the cube of a model's variables. This many are one
+# matrix block of order 25, which takes a tenth of a second.
+MOST_COLUMNS = 325
+# With many rows to a variable the tableau is the cost. This many floats are 32 MB.
+MOST_ROOM = 2**22
+# Four times what a well-scaled model needs.
+MOST_ITERATIONS = 60
+
+
+class Constraints(NamedTuple):
+    """What the method reads of a `ModelStack`."""
+
+    column_start: Ints
+    row_start: Ints
+    cone_start: Ints
+    cone_size: Ints
+    A: Csc
+    b: Floats
+    P: Csc
+    semidefinite: bool
+
+
+def rooms(column_start: Ints, row_start: Ints) -> tuple[Bools, int, int]:
+    """Say which models of a stack the method takes.
+
+    Args:
+        column_start: The stack's columns by clique.
+        row_start: Its rows by clique and kind.
+
+    Returns:
+        By clique, whether it is taken; and the floats and integers that the largest needs.
+    """
+    columns, first = np.diff(column_start).astype(float), row_start[:-1:3]
+    reals, integers = room_needed(columns, row_start[1::3] - first, row_start[3::3] - first)
+    taken = (columns > 0) & (columns <= MOST_COLUMNS) & (reals <= MOST_ROOM)
+    return taken, int(reals[taken].max(initial=0)), int(integers[taken].max(initial=0))
+
+
+def iteration_limit(options: Mapping[str, Any] | None) -> int:
+    """Read the method's one option.
+
+    Args:
+        options: The user's `solver_options`.
+
+    Returns:
+        `max_iter`, the most iterations for one clique.
+
+    Raises:
+        InputError: If an option is unknown, or its value is not a count.
+    """
+    for key in set(options or ()) - {"max_iter"}:
+        raise InputError(f"native has no option {key!r}; its only option is max_iter")
+    limit = (options or {}).get("max_iter", MOST_ITERATIONS)
+    if not isinstance(limit, numbers.Integral) or not 0 <= int(limit) < 2**31:
+        raise InputError(f"native refuses the option max_iter = {limit!r}: expected a count")
+    return int(limit)
+
+
+class Solver:
+    """The back end `native`. It seeks an optimum, and never claims that there is none."""
+
+    name = "native"
+    thread_safe = True
+    accuracy = 1e-3
+
+    def unavailable(self) -> None:
+        """It needs nothing but numba."""
+
+    def bytes_needed(self, orders: Sequence[int], nonzeros: int) -> float:
+        """Estimate the peak memory.
+
+        Args:
+            orders: Of the PSD cones.
+            nonzeros: Of the model.
+
+        Returns:
+            Bytes, for the tableau and the matrices of the Newton system.
+        """
+        columns = sum(order * (order + 1) / 2 for order in orders)
+        return float(min(100 * columns**2, 12 * MOST_ROOM) + 20 * nonzeros)
+
+    def solve(self, model: ConicModel, request: Request) -> ConicSolution:
+        """Solve one model.
+
+        Args:
+            model: With second-order cones or PSD cones, not both.
+            request: The tolerance is relative to the largest coefficient of the objective.
+
+        Returns:
+            The method's own claim, unchecked. A model that it does not take is `TooLarge`.
+        """
+        started, limit = time.perf_counter(), iteration_limit(request.options)
+        rows, columns = model.A.shape
+        sizes = np.array([*model.soc, *model.psd], dtype=np.int64)
+        column_start = np.array([0, columns])
+        row_start = np.array([0, model.zero, model.zero + model.nonnegative, rows])
+        taken, reals, integers = rooms(column_start, row_start)
+        if not taken[0] or (len(model.soc) and len(model.psd)):
+            word = f"TooLarge: {columns} variables and {rows} rows" if columns else "Empty"
+            return ConicSolution(Status.ERROR, "MixedCones" if taken[0] else word)
+        P = model.P or Csc(np.zeros(0), np.zeros(0), np.zeros(columns + 1), (columns, columns))
+        constraints = Constraints(
+            *(column_start, row_start, np.array([0, len(sizes)]), sizes),
+            *(_typed(model.A), np.array(model.b, dtype=float), _typed(P), len(model.psd) > 0),
+        )
+        scale = float(np.abs(np.concatenate([model.c, P.data])).max()) or 1.0
+        x, z = np.zeros(columns), np.zeros(rows)
+        error, iterations = _solve(
+            *(constraints, model.c / scale, P.data / scale, float(request.tolerance), limit),
+            *(x, z, np.empty(reals), np.empty(integers, np.int64)),
+        )
+        claim, word = Status.OPTIMAL, "Solved"
+        if not error <= request.tolerance:
+            claim, word = Status.INACCURATE, "MaxIterations" if iterations == limit else "Stalled"
+        return ConicSolution(claim, word, x, z * scale, time.perf_counter() - started)
+
+
+def _typed(matrix: Csc) -> Csc:
+    data = np.ascontiguousarray(matrix.data, dtype=float)
+    return Csc(data, as_indices(matrix.indices), as_indices(matrix.indptr), matrix.shape)
+
+
+@compiled_in_place
+def _solve(
+    constraints: Constraints,
+    c: Floats,
+    P: Floats,
+    goal: float,
+    iterations: int,
+    x: Floats,
+    z: Floats,
+    reals: Floats,
+    integers: Ints,
+) -> tuple[float, int]:
+    out = (at(x, 0), at(z, 0), at(reals, 0), at(integers, 0))
+    return solve_model(constraints, np.int64(0), at(c, 0), at(P, 0), goal, iterations, *out)
