@@ -13,14 +13,33 @@ def clique_tree(problem: Problem, graph: str = "correlative") -> CliqueTree:
     """The rooted cliques of the smallest block-clique extension, found in linear time.
 
     Vertex 0 is the constant. The variables that are not fixed follow in order, then the negative
-    parts of free variables, then slacks. `graph` is "correlative" or "aggregated".
+    parts of free variables, then slacks.
+
+    Args:
+        problem: The problem.
+        graph: `correlative` joins the variables of each objective term, and all variables that
+            share a constraint. `aggregated` joins i and j where some matrix of the paper's form,
+            the objective's included, has a nonzero at (i, j).
+
+    Returns:
+        The tree. Each clique meets those before it in one vertex, its anchor.
     """
     standard = standardise(problem)
     return find_tree(standard.form, _is_correlative(graph), namer=standard.vertex_name)
 
 
 def sparsity_graph(problem: Problem, graph: str = "correlative") -> Any:
-    """The graph itself, for networkx. Nodes are `clique_tree`'s vertices and carry a `name`."""
+    """The sparsity graph itself, in which a row of k variables makes k(k - 1)/2 edges.
+
+    Args:
+        problem: The problem.
+        graph: `correlative` joins the variables of each objective term, and all variables that
+            share a constraint. `aggregated` joins i and j where some matrix of the paper's form,
+            the objective's included, has a nonzero at (i, j).
+
+    Returns:
+        A `networkx.Graph`. Its nodes are `clique_tree`'s vertices, and carry a `name`.
+    """
     standard = standardise(problem)
     form = standard.form
     result = _nodes([standard.vertex_name(vertex) for vertex in range(form.order)])
@@ -34,7 +53,15 @@ def sparsity_graph(problem: Problem, graph: str = "correlative") -> Any:
 
 
 def block_clique_extension(problem: Problem, graph: str = "correlative") -> Any:
-    """`sparsity_graph` with each biconnected component filled in."""
+    """`sparsity_graph` with each biconnected component filled in.
+
+    Args:
+        problem: The problem.
+        graph: `correlative` or `aggregated`, as for `sparsity_graph`.
+
+    Returns:
+        The smallest block-clique graph that contains that graph, as a `networkx.Graph`.
+    """
     tree = clique_tree(problem, graph)
     result = _nodes(tree.names)
     for index in range(len(tree)):

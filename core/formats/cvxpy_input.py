@@ -39,6 +39,16 @@ def from_cvxpy(model: Any) -> Problem:
 
     Parameters take their current values. An array variable gives the names `x[0]` or `X[0,1]`,
     column by column.
+
+    Args:
+        model: A `cvxpy.Problem` whose objective and constraints are at most quadratic. They need
+            not be convex.
+
+    Returns:
+        The same problem, with no added variable.
+
+    Raises:
+        InputError: If the model has another atom, a cone or a general integer, which it names.
     """
     if not isinstance(model, cp.Problem):
         raise InputError(f"expected a cvxpy Problem, not a {type(model).__name__}")

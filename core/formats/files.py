@@ -37,7 +37,19 @@ _WRITERS: dict[str, Callable[[Instance], Iterator[str]]] = {
 
 
 def read(path: FilePath, format: str | None = None) -> Problem:
-    """The problem in a file, as its author states it. The extension gives the default format."""
+    """The problem in a file, as its author states it.
+
+    Args:
+        path: The file, which may be gzipped.
+        format: `npz`, `lp`, `mps`, `qplib`, `qplib-symmetric`, `boxqp`, `dimacs` or `qaplib`. By
+            default the extension decides.
+
+    Returns:
+        The problem, with the file's sense, constant, bounds, names and order.
+
+    Raises:
+        InputError: If the file is unreadable or malformed. It names the line and the cause.
+    """
     return read_instance(path, format).problem
 
 
@@ -46,6 +58,16 @@ def read_instance(path: FilePath, format: str | None = None) -> Instance:
 
     An `.npz` file keeps a whole Instance. A text file that `write` made keeps the known values,
     for as long as its model is not edited.
+
+    Args:
+        path: The file, which may be gzipped.
+        format: As for `read`.
+
+    Returns:
+        An instance, whose `optimum` is None if the file states none.
+
+    Raises:
+        InputError: If the file is unreadable or malformed. It names the line and the cause.
     """
     chosen = format_of(path, format)
     if chosen in RELAXATION_FORMATS:
@@ -66,7 +88,16 @@ def read_instance(path: FilePath, format: str | None = None) -> Instance:
 
 
 def write(model: Problem | Instance, path: FilePath, format: str | None = None) -> None:
-    """Write a problem or an instance, whole or not at all. A name that ends in .gz is gzipped."""
+    """Write a problem or an instance, whole or not at all.
+
+    Args:
+        model: What to write. Only `npz` keeps an instance's point and certificate.
+        path: The file, which is gzipped if its name ends in `.gz`.
+        format: `npz`, `lp`, `mps`, `qplib` or `qplib-symmetric`. By default the extension decides.
+
+    Raises:
+        InputError: If the format cannot hold one of the numbers, or the file cannot be written.
+    """
     instance = as_instance(model)
     chosen = format_of(path, format)
     if chosen in RELAXATION_FORMATS:
@@ -87,6 +118,7 @@ def write(model: Problem | Instance, path: FilePath, format: str | None = None) 
 
 
 def as_instance(model: Problem | Instance) -> Instance:
+    """The instance itself, or one that holds the problem and knows nothing of its answer."""
     if isinstance(model, Problem):
         return Instance(model)
     if not isinstance(model, Instance):

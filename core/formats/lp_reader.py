@@ -1,4 +1,4 @@
-"""Read CPLEX LP, with the variations that Gurobi, HiGHS, SCIP, Pyomo and PuLP write."""
+"""Read CPLEX LP, with the variations that Gurobi, Xpress, HiGHS, SCIP, Pyomo and PuLP write."""
 
 import math
 import re
@@ -28,6 +28,7 @@ _VARIABLE = re.compile(rf"\s*+({_NAME})")
 _FREE = re.compile(rf"\s++free(?!{_PLAIN})", re.IGNORECASE)
 _SET = re.compile(r"\s*+(?:([^\s:]++)\s*+:(?!:)\s*+)?+[sS]([12])\s*+::")
 _MEMBER = re.compile(rf"\s*+({_NAME})\s*+:\s*+[+-]?+{_NUMBER}")
+_SET_TYPE = re.compile(rf"\s*+=\s*+[sS]([12])(?!{_PLAIN})")
 _WORD = re.compile(r"\s*+(\S{0,300}+)")
 _MIRROR = str.maketrans("<>", "><")
 _NOT_NUMBERS = ("nan", "inf", "infinity")
@@ -55,6 +56,7 @@ _SECTION = re.compile(
 
 
 def read_lp(source: Source) -> Problem:
+    """The problem that the text of an LP file states."""
     return _Reader(Source(source.path, re.sub(r"\\[^\n]*+", "", source.text))).read()
 
 
@@ -162,8 +164,17 @@ class _Reader:
         left = self.take(_LEFT_SIDE)
         if left and self.is_constant_row(left):
             self.position, left = left.start(), None
+        starts = len(self.model.linear), len(self.model.quadratic)
         constant = self.expression(len(self.model.row_names))
         right = self.take(_RIGHT_SIDE)
+        if right is None and left is None and (kind := self.take(_SET_TYPE)):
+            # Xpress writes a set as a row whose coefficients are the weights: `a + 2 b = S1`.
+            if constant or len(self.model.quadratic) > starts[1]:
+                raise self.source.error_at(kind.end(), "a set can hold only weights and variables")
+            self.require_sos1(kind[1], label[1] if label else "")
+            self.model.add_sos1([int(j) for j in self.model.linear[starts[0] + 1 :: 3]], kind.end())
+            del self.model.linear[starts[0] :]
+            return
         if right is None and left is None:
             self.take(re.compile(rf"\s*+{_RELATION}"))
             raise self.unexpected("a term, or a relation and a number")
@@ -333,10 +344,13 @@ class _Reader:
         heading = self.take(_SET)
         if heading is None:
             raise self.unexpected("a set such as s1: S1:: x:1 y:2")
-        if heading[2] == "2":
-            named = f": {quoted(heading[1])}" if heading[1] else ""
-            raise self.source.error_at(heading.end(), f"SOS2 sets are not supported{named}")
+        self.require_sos1(heading[2], heading[1])
         members = []
         while member := self.take(_MEMBER):
             members.append(self.model.columns[member[1]])
         self.model.add_sos1(members, heading.end())
+
+    def require_sos1(self, kind: str, name: str | None) -> None:
+        if kind == "2":
+            named = f": {quoted(name)}" if name else ""
+            raise self.source.error_at(self.position, f"SOS2 sets are not supported{named}")

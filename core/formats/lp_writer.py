@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -10,22 +11,28 @@ from blockclique.arrays import Floats, Ints, segment_ids
 from blockclique.formats.builder import INFINITY
 from blockclique.formats.lp_reader import KEYWORDS
 from blockclique.formats.names import legal_names, unused
-from blockclique.formats.notes import write_notes
+from blockclique.formats.notes import CARRIER, write_notes
 from blockclique.formats.restate import check_range, is_ranged, pairs_as_rows, split_rows
 from blockclique.formats.text import entries, spell
 from blockclique.instance import Instance
 from blockclique.problem import Problem
 
-# HiGHS takes the start of `inflow` or `nano` for a number.
+# Headings, and their first words, in the dialects of CPLEX, Gurobi and Xpress. Gurobi takes a
+# variable named Constant for the objective's constant.
+_RESERVED = (
+    rf"(?:{KEYWORDS}|free|subject|such|lazy|user|int|range|cone|partial|delayed|model)s?|"
+    r"subjectto|suchthat|s\.[ci]\.|p\.i\.|s[12]|(?-i:Constant)"
+)
+# HiGHS takes the start of `inflow` or `nano` for a number, and CPLEX that of `e1` or `eels`.
 _LEGAL = re.compile(
-    rf"(?!inf|nan|(?:{KEYWORDS}|free|subject|such|lazy|user|int|s[12])\Z)"
-    r"[a-z_][a-z0-9_.,(){}#@$%&!?|~']{0,254}",
+    rf"(?!inf|nan|e(?:[0-9.e]|\Z)|(?:{_RESERVED})\Z)[a-z_][a-z0-9_.,(){{}}#@$%&!?~']{{0,249}}",
     re.IGNORECASE | re.ASCII,
 )
 _WIDTH = 100
 
 
 def lp_lines(instance: Instance) -> Iterator[str]:
+    """The lines of an instance's LP file."""
     problem = instance.problem
     check_range(problem, INFINITY)
     problem = split_rows(problem, is_ranged(problem))
@@ -34,11 +41,17 @@ def lp_lines(instance: Instance) -> Iterator[str]:
     row_names = legal_names(problem.row_names, _LEGAL, "c")
     taken = set(row_names)
     yield from (f"\\ {note}" for note in write_notes(instance, problem, names, row_names))
+    objective, bounds = _objective(problem, names), list(_bounds(problem, names))
+    if problem.constant:
+        # Gurobi takes a bare constant for a variable's name, and MOSEK drops its sign.
+        yield f"\\ {CARRIER}: Constant"
+        objective = chain(objective, [f"{_signed(problem.constant)} Constant"])
+        bounds.append(" Constant = 1")
     yield "Maximize" if problem.maximize else "Minimize"
-    yield from _wrapped(f" {unused('obj', taken)}:", _objective(problem, names))
+    yield from _wrapped(f" {unused('obj', taken)}:", objective)
     yield "Subject To"
     yield from _rows(problem, names, row_names)
-    if bounds := list(_bounds(problem, names)):
+    if bounds:
         yield "Bounds"
         yield from bounds
     if problem.binary.any():
@@ -59,8 +72,6 @@ def _objective(problem: Problem, names: Sequence[str]) -> Iterator[str]:
         yield "+ ["
         yield from _quadratic(names, segment_ids(Q.indptr), Q.indices, 2 * Q.data)
         yield "] / 2"
-    if problem.constant:
-        yield _signed(problem.constant)
 
 
 def _rows(problem: Problem, names: Sequence[str], row_names: Sequence[str]) -> Iterator[str]:

@@ -5,20 +5,12 @@ import re
 from array import array
 from collections.abc import Callable, Iterator
 
-import numpy as np
-
 from blockclique.errors import InputError
 from blockclique.formats.builder import OBJECTIVE, Builder
+from blockclique.formats.mps_triangles import QUADRATIC, check_triangles
 from blockclique.formats.text import Source, quoted
 from blockclique.problem import Problem
 
-# For each section: what x_i^2 and x_i x_j get of an entry, and whether it lists one triangle.
-_QUADRATIC = {
-    "QUADOBJ": (0.5, 1.0, True),
-    "QSECTION": (0.5, 1.0, True),
-    "QMATRIX": (0.5, 0.5, False),
-    "QCMATRIX": (1.0, 1.0, False),
-}
 _UNSUPPORTED = {
     "INDICATORS": "indicator constraints",
     "CSECTION": "cones",
@@ -27,12 +19,14 @@ _UNSUPPORTED = {
 }
 _WITH_ARGUMENT = ("OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX")
 _SENSES = {"MIN": False, "MINIMIZE": False, "MAX": True, "MAXIMIZE": True}
+_SENSE_COMMENT = re.compile(r"^[ \t]*+\*[ \t]*+SENSE[ \t]*+:[ \t]*+(\w++)", re.I | re.MULTILINE)
 _FIELDS = re.compile(r" (.{2}) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})(?: .*)?")
 _NO_VALUE = ("FR", "MI", "PL", "BV")
 _WITH_VALUE = ("LO", "UP", "FX", "LI", "UI")
 
 
 def read_mps(source: Source) -> Problem:
+    """The problem that the text of an MPS file states, in free or else in fixed columns."""
     try:
         return _Reader(source, str.split).read()
     except InputError as error:
@@ -72,7 +66,8 @@ class _Reader:
             "RANGES": self.side,
             "BOUNDS": self.bound,
             "SOS": self.sos,
-            **dict.fromkeys(_QUADRATIC, self.quadratic),
+            "SETS": self.named_set,
+            **dict.fromkeys(QUADRATIC, self.quadratic),
         }
         self.rows: dict[str, int] = {}
         self.kinds: list[str] = []
@@ -84,6 +79,8 @@ class _Reader:
         self.sides: dict[str, dict[int, float]] = {"RHS": {}, "RANGES": {}}
         self.set_names: dict[str, str] = {}
         self.members: list[int] | None = None
+        self.named_sets: dict[str, list[int]] = {}
+        self.stated_sense: bool | None = None
         self.quadratic_row = OBJECTIVE
         self.quadratic_sections: dict[int, str] = {}
         self.quadratic_lines = array("q")
@@ -129,7 +126,7 @@ class _Reader:
             return False
         self.end_set()
         self.section = word
-        if word in _QUADRATIC:
+        if word in QUADRATIC:
             self.start_quadratic(words)
         elif len(words) == 2:
             self.handlers[word](words[1:])
@@ -165,7 +162,7 @@ class _Reader:
     def sense(self, words: list[str]) -> None:
         if len(words) != 1 or words[0].upper() not in _SENSES:
             raise self.malformed("MIN or MAX", words)
-        self.model.maximize = _SENSES[words[0].upper()]
+        self.stated_sense = _SENSES[words[0].upper()]
 
     def objective_name(self, words: list[str]) -> None:
         if len(words) != 1 or self.rows:
@@ -286,10 +283,26 @@ class _Reader:
             self.source.number(words[-1], "a weight")
         self.members.append(self.column_index(words[-2:][0]))
 
+    def named_set(self, words: list[str]) -> None:
+        """Xpress's SETS: `S1 name` declares a set, and `name variable weight` adds a member."""
+        words = self.without_comment(words)
+        if len(words) == 2 and words[0].upper() in ("S1", "S2"):
+            if words[0].upper() == "S2":
+                raise self.source.error(f"SOS2 sets are not supported: {quoted(words[1])}")
+            if words[1] in self.named_sets:
+                raise self.source.error(f"the set {quoted(words[1])} is declared twice")
+            self.named_sets[words[1]] = []
+            return
+        if len(words) not in (3, 5) or words[0] not in self.named_sets:
+            raise self.malformed("S1 and a name, or a declared set, a member and its weight", words)
+        for name, weight in zip(words[1::2], words[2::2], strict=True):
+            self.source.number(weight, "a weight")
+            self.named_sets[words[0]].append(self.column_index(name))
+
     def end_set(self) -> None:
-        if self.members is not None:
-            self.model.add_sos1(self.members, self.source.line)
-        self.members = None
+        for members in filter(None, [self.members, *self.named_sets.values()]):
+            self.model.add_sos1(members, self.source.line)
+        self.members, self.named_sets = None, {}
 
     def start_quadratic(self, words: list[str]) -> None:
         if self.section == "QCMATRIX" and len(words) == 1:
@@ -304,7 +317,7 @@ class _Reader:
             words = self.without_comment(words)
             if len(words) not in (3, 5):
                 raise self.malformed("two variables and a value", words)
-        square, product, _ = _QUADRATIC[self.section]
+        square, product, _ = QUADRATIC[self.section]
         i = self.column_index(words[0])
         for k in range(1, len(words), 2):
             j, value = self.column_index(words[k]), self.source.number(words[k + 1], "a value")
@@ -312,37 +325,17 @@ class _Reader:
             self.model.quadratic.extend((self.quadratic_row, i, j, value))
             self.quadratic_lines.append(self.source.line)
 
-    def check_triangles(self) -> None:
-        """Readers disagree by a factor of two on a section that lists the wrong triangles."""
-        entries = np.frombuffer(self.model.quadratic).reshape(-1, 4)
-        places = np.flatnonzero((entries[:, 1] != entries[:, 2]) & (entries[:, 3] != 0))
-        row, i, j = entries[places, :3].T.astype(np.int64)
-        monomial = np.minimum(i, j) * len(self.columns) + np.maximum(i, j)
-        order = np.lexsort((monomial, row))
-        first = np.flatnonzero(
-            np.diff(row[order], prepend=-2) | np.diff(monomial[order], prepend=-1)
-        )
-        above = (i < j)[order]
-        is_mirrored = np.logical_or.reduceat(above, first) & np.logical_or.reduceat(~above, first)
-        halves = [r for r, section in self.quadratic_sections.items() if _QUADRATIC[section][2]]
-        wrong = order[first[is_mirrored == np.isin(row[order[first]], halves)]]
-        if len(wrong):
-            k, names = wrong.min(), list(self.columns)
-            section = self.quadratic_sections[row[k]]
-            rule = "one triangle, but also has" if row[k] in halves else "both triangles, but lacks"
-            raise self.source.error(
-                f"{section} must list {rule} the mirror image of the entry for "
-                f"{quoted(names[i[k]])} and {quoted(names[j[k]])}",
-                self.quadratic_lines[places[k]],
-            )
-
     def finish(self) -> Problem:
         model = self.model
         if self.wanted_objective is not None and not self.has_objective:
             raise self.source.error(f"OBJNAME's {quoted(self.wanted_objective)} is no N row")
         for name, line in self.used_once.items():
             raise self.source.error(f"the variable {quoted(name)} is not declared in COLUMNS", line)
-        self.check_triangles()
+        check_triangles(model, self.quadratic_sections, self.quadratic_lines)
+        # PuLP states the sense in a comment, and by default nowhere else.
+        comment = _SENSE_COMMENT.search(self.source.text) if self.stated_sense is None else None
+        by_comment = comment is not None and comment[1].upper().startswith("MAX")
+        model.maximize = bool(self.stated_sense) or by_comment
         sides, ranges = self.sides["RHS"], self.sides["RANGES"]
         model.constant = 0.0 - sides.get(OBJECTIVE, 0.0)
         for name, row in self.rows.items():
@@ -353,6 +346,11 @@ class _Reader:
         freed = [j for j, upper in model.upper.items() if upper < 0 and j not in model.lower]
         model.lower |= dict.fromkeys(freed, -math.inf)
         problem = model.finish()
+        if by_comment:
+            self.source.warn(
+                "read as a maximisation, as its *SENSE comment says; most solvers ignore that "
+                "comment and minimise, unless the file has an OBJSENSE section"
+            )
         if freed:
             more = f" and {len(freed) - 1} more" if len(freed) > 1 else ""
             self.source.warn(

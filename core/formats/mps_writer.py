@@ -26,10 +26,13 @@ _LEGAL = re.compile(rf"(?![*$'\"]|(?:{_RESERVED})\Z)[!-~]{{1,255}}", re.IGNORECA
 
 
 def mps_lines(instance: Instance) -> Iterator[str]:
+    """The lines of an instance's MPS file."""
     problem = instance.problem
     check_range(problem, INFINITY)
     from_lower, from_upper = _exact_ranges(problem)
-    problem = split_rows(problem, is_ranged(problem) & ~from_lower & ~from_upper)
+    # CPLEX and Xpress misread RANGES on a quadratic row.
+    is_linear = np.bincount(problem.terms.row, minlength=problem.rows) == 0
+    problem = split_rows(problem, is_ranged(problem) & ~(is_linear & (from_lower | from_upper)))
     problem = pairs_as_rows(problem, problem.pairs[:, 0] == problem.pairs[:, 1])
     names = legal_names(problem.names, _LEGAL, "x")
     row_names = legal_names(problem.row_names, _LEGAL, "c")

@@ -1,21 +1,27 @@
-"""What the text formats have no field for, kept in a file's opening comments."""
+"""What the text formats have no field for, kept in comments."""
 
 import json
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
+from blockclique.formats.restate import renamed, with_constant_from
 from blockclique.formats.text import Source, spell
 from blockclique.instance import Instance
 from blockclique.problem import Problem
 
 _OPENING = re.compile(r"(?:\s*+[\\*!][^\n]*+)*+")
 _NOTE = re.compile(r"^[ \t]*+[\\*!][ \t]*+([^:\n]++):[ \t]*+([^\n]*)", re.MULTILINE)
+_ON_ONE_LINE = re.compile(
+    r"\s*+(?:[^\n]++\n\s*+){3}[^\n|]++\|([ \t]*+Written by blockclique[^\n]*+)", re.IGNORECASE
+)
+CARRIER = "The objective's constant is the cost of the fixed variable"
 # SCIP's MPS reader takes the rest of a longer comment for data.
 _LONGEST = 700
 
 
 def known_values(instance: Instance) -> Iterator[str]:
+    """The notes that state the optimum and the DNN value, where they are known."""
     if instance.optimum is not None:
         yield f"Known optimum: {spell(instance.optimum)}"
     if instance.dnn is not None:
@@ -41,22 +47,37 @@ def write_notes(
                 yield f"{kind} {new} stands for: {json.dumps(old)[:_LONGEST]}"
 
 
+def on_one_line(notes: Iterable[str]) -> str:
+    """The notes as the end of a QPLIB file's fourth line. pyqplib takes no line of comment."""
+    return "".join(" | " + note.replace("|", r"\u007c") for note in notes)
+
+
 def read_notes(source: Source) -> dict[str, str]:
+    """The notes in a file's opening comments, or on its fourth line, by their keys."""
     opening = _OPENING.match(source.text)
     assert opening is not None
-    if "written by blockclique" not in opening[0].lower():
+    if "written by blockclique" in opening[0].lower():
+        found = _NOTE.findall(opening[0])
+    elif line := _ON_ONE_LINE.match(source.text):
+        found = [note.partition(":")[::2] for note in line[1].split("|")]
+    else:
         return {}
-    return {" ".join(key.split()): text.strip() for key, text in _NOTE.findall(opening[0])}
+    return {" ".join(key.split()): text.strip() for key, text in found}
 
 
 def annotated(problem: Problem, notes: dict[str, str]) -> Instance:
     """Give a freshly read problem its own names back, and its known values unless it was edited."""
     if not notes:
         return Instance(problem)
+    if CARRIER in notes:
+        problem = with_constant_from(problem, notes[CARRIER])
     problem.name = _text(notes.get("Name"), "")
     if any(key.endswith(" stands for") for key in notes):
-        problem.given_names = _restored(problem.given_names, "Variable", notes)
-        problem.given_row_names = _restored(problem.given_row_names, "Row", notes)
+        problem = renamed(
+            problem,
+            _restored(problem.names, "Variable", notes),
+            _restored(problem.row_names, "Row", notes),
+        )
     fingerprint = notes.get("For the model with fingerprint")
     if fingerprint is None or fingerprint != problem.fingerprint():
         return Instance(problem)
@@ -65,9 +86,7 @@ def annotated(problem: Problem, notes: dict[str, str]) -> Instance:
     )
 
 
-def _restored(names: list[str] | None, kind: str, notes: dict[str, str]) -> list[str] | None:
-    if names is None:
-        return None
+def _restored(names: list[str], kind: str, notes: dict[str, str]) -> list[str]:
     restored = [_text(notes.get(f"{kind} {name} stands for"), name) for name in names]
     return restored if len(set(restored)) == len(names) else names
 

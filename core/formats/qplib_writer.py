@@ -6,8 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from blockclique.arrays import Floats, Ints, segment_ids
-from blockclique.formats.names import legal_names
-from blockclique.formats.notes import write_notes
+from blockclique.formats.notes import on_one_line, write_notes
 from blockclique.formats.restate import check_range, pairs_as_rows
 from blockclique.formats.text import entries, spell
 from blockclique.instance import Instance
@@ -18,22 +17,23 @@ _LEGAL = re.compile(r"(?![!%#])[!-~]{1,255}")
 
 
 def qplib_lines(instance: Instance, *, symmetric: bool = False) -> Iterator[str]:
+    """The lines of an instance's QPLIB file, in the library's scaling or the symmetric one."""
     problem = instance.problem
     check_range(problem, _INFINITY)
     problem = pairs_as_rows(problem, np.ones(len(problem.pairs), dtype=bool))
-    names = legal_names(problem.names, _LEGAL, "x")
-    row_names = legal_names(problem.row_names, _LEGAL, "c")
     code, n, m = _type_code(problem), problem.variables, problem.rows
 
     def doubled(i: Ints, j: Ints, value: Floats) -> Floats:
         return np.where(symmetric & (i != j), value, 2 * value)
 
-    yield from (f"! {note}" for note in write_notes(instance, problem, names, row_names))
-    yield f"! Scaling: {'symmetric' if symmetric else 'library'}"
+    # pyqplib refuses a file whose lists of names are not empty, so the names go into the notes.
+    names, row_names = ([f"{x}{k + 1}" for k in range(count)] for x, count in (("x", n), ("c", m)))
+    signature, *notes = write_notes(instance, problem, names, row_names)
+    notes = [signature, f"Scaling: {'symmetric' if symmetric else 'library'}", *notes]
     yield problem.name if _LEGAL.fullmatch(problem.name) else "model"
     yield code
     yield "maximize" if problem.maximize else "minimize"
-    yield f"{n} # variables"
+    yield f"{n} # variables{on_one_line(notes)}"
     if m:
         yield f"{m} # constraints"
     if code[0] == "Q":
@@ -60,8 +60,7 @@ def qplib_lines(instance: Instance, *, symmetric: bool = False) -> Iterator[str]
     if m:
         yield from _vector("starting constraint duals", np.zeros(m))
     yield from _vector("starting bound duals", np.zeros(n))
-    yield from _names("variable", names, "x")
-    yield from _names("constraint", row_names, "c")
+    yield from ("0 # non-default variable names", "0 # non-default constraint names")
 
 
 def _type_code(problem: Problem) -> str:
@@ -88,9 +87,3 @@ def _vector(what: str, values: Floats) -> Iterator[str]:
     others = np.flatnonzero(values != default)
     yield f"{spell(default)} # default of the {what}"
     yield from _list(f"non-default {what}", (others,), values[others])
-
-
-def _names(what: str, names: Sequence[str], prefix: str) -> Iterator[str]:
-    lines = [f"{k} {name}" for k, name in enumerate(names, 1) if name != f"{prefix}{k}"]
-    yield f"{len(lines)} # non-default {what} names"
-    yield from lines

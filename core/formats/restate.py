@@ -17,6 +17,7 @@ _FIELDS = (
 
 
 def is_ranged(problem: Problem) -> Bools:
+    """Which rows have two finite sides that differ."""
     lower, upper = problem.row_lower, problem.row_upper
     return np.isfinite(lower) & np.isfinite(upper) & (lower != upper)
 
@@ -53,6 +54,42 @@ def pairs_as_rows(problem: Problem, chosen: Bools) -> Problem:
         [f"pair{k}" for k in range(1, count + 1)],
         pairs=problem.pairs[~chosen],
     )
+
+
+def renamed(problem: Problem, names: list[str], row_names: list[str]) -> Problem:
+    """The same problem under these names."""
+    return _changed(problem, {"names": names, "row_names": row_names})
+
+
+def with_constant_from(problem: Problem, name: str) -> Problem:
+    """Undo the LP writer's way of stating a constant, unless an edit gave its variable a use.
+
+    Args:
+        problem: The problem as read.
+        name: The variable that was written fixed at 1, with the constant as its cost.
+
+    Returns:
+        An equivalent problem, without that variable if it is still fixed and only has a cost.
+    """
+    if name not in problem.names or problem.variables == 1:
+        return problem
+    k, (row, i, j, value) = problem.names.index(name), problem.terms
+    is_used = problem.binary[k] or problem.Q[[k]].nnz
+    is_used = is_used or any(k in each for each in (problem.Q.indices, problem.A.indices, i, j))
+    if is_used or k in problem.pairs or not problem.lower[k] == problem.upper[k] == 1:
+        return problem
+    kept = np.delete(np.arange(problem.variables), k)
+    changes = {field: getattr(problem, field)[kept] for field in ("c", "lower", "upper", "binary")}
+    changes |= {
+        "Q": problem.Q[kept][:, kept],
+        "constant": problem.constant + problem.c[k],
+        "A": problem.A[:, kept],
+        "terms": (row, i - (i > k), j - (j > k), value),
+        "pairs": problem.pairs - (problem.pairs > k),
+        "names": problem.names[:k] + problem.names[k + 1 :],
+        "row_names": problem.given_row_names,
+    }
+    return _changed(problem, changes)
 
 
 def check_range(problem: Problem, infinity: float) -> None:
@@ -97,4 +134,8 @@ def _with_rows(
         "names": problem.given_names,
         "row_names": problem.row_names + [unused(name, taken) for name in new_names],
     }
+    return _changed(problem, changes)
+
+
+def _changed(problem: Problem, changes: dict[str, Any]) -> Problem:
     return Problem(**{field: getattr(problem, field) for field in _FIELDS} | changes)

@@ -108,6 +108,7 @@ def quoted(word: str) -> str:
 
 
 def read_text(path: FilePath) -> Source:
+    """A file's text, decompressed and decoded. An empty or a binary file is refused."""
     source = Source(path, _decode(path, read_bytes(path)))
     if not source.text or source.text.isspace():
         raise source.error("the file is empty")
@@ -148,6 +149,7 @@ def write_lines(path: FilePath, lines: Iterable[str]) -> None:
 
 
 def is_gzip_name(path: FilePath) -> bool:
+    """Whether the name ends in .gz, in any letter case."""
     return os.fspath(path).lower().endswith(".gz")
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from blockclique.arrays import Floats, Ints, offsets, segment_ids
+from blockclique.arrays import Bools, Floats, Ints, offsets, segment_ids
 from blockclique.errors import InputError
 from blockclique.formats.choices import RELAXATION_FORMATS, FilePath, format_of
 from blockclique.formats.files import as_instance
@@ -50,6 +50,16 @@ def write_relaxation(
 
     The file's optimal value is the DNN value, constant included. SDPA can only maximise, so for
     a minimisation an SDPA file's value is minus the DNN value.
+
+    Args:
+        model: A problem, or an instance, whose known values then stand in a comment.
+        path: The file, which is gzipped if its name ends in `.gz`.
+        format: `sdpa` or `cbf`. By default the extension decides.
+        method: `dense` for one matrix, or `sparse` for one block for each clique.
+        formulation: `reduced` or `lifted`.
+
+    Raises:
+        InputError: If an argument is unknown, the data overflows, or the file cannot be written.
     """
     instance, chosen = as_instance(model), format_of(path, format)
     if chosen not in RELAXATION_FORMATS:
@@ -144,19 +154,32 @@ def _cbf_lines(program: _Program, notes: list[str], maximize: bool) -> Iterator[
     sign = -1.0 if maximize else 1.0
     yield from (f"# {note}" for note in notes)
     yield from ("VER", "1", "", "OBJSENSE", "MAX" if maximize else "MIN")
-    yield from _cbf_list("PSDVAR", program.orders)
+    # COPT refuses a PSDVAR of order 1, so such a block becomes a nonnegative scalar.
+    is_scalar = program.orders == 1
+    number = np.where(is_scalar, np.cumsum(is_scalar), np.cumsum(~is_scalar)) - 1
+    yield from _cbf_list("PSDVAR", program.orders[~is_scalar])
+    if scalars := int(is_scalar.sum()):
+        yield from ("", "VAR", f"{scalars} 1", f"L+ {scalars}")
     if count := len(program.sides):
         sizes = {"L=": program.equalities, "L-": count - program.equalities}
         cones = [f"{cone} {size}" for cone, size in sizes.items() if size]
         yield from ("", "CON", f"{count} {len(cones)}", *cones)
-    _, block, i, j, value = program.objective
-    yield from _cbf_list("OBJFCOORD", block, j, i, sign * value)
+    (_, block, i, j, value), (_, scalar, _, _, cost) = _split(program.objective, is_scalar)
+    yield from _cbf_list("OBJFCOORD", number[block], j, i, sign * value)
+    yield from _cbf_list("OBJACOORD", number[scalar], sign * cost)
     if program.constant:
         yield from ("", "OBJBCOORD", spell(sign * program.constant))
-    row, block, i, j, value = program.rows
-    yield from _cbf_list("FCOORD", row, block, j, i, value)
+    (row, block, i, j, value), linear = _split(program.rows, is_scalar)
+    yield from _cbf_list("FCOORD", row, number[block], j, i, value)
+    yield from _cbf_list("ACOORD", linear.row, number[linear.block], linear.value)
     row = np.flatnonzero(program.sides)
     yield from _cbf_list("BCOORD", row, -program.sides[row])
+
+
+def _split(both: _Entries, is_scalar: Bools) -> tuple[_Entries, _Entries]:
+    """The entries of matrices, and those of scalars."""
+    chosen = is_scalar[both.block]
+    return _Entries(*(part[~chosen] for part in both)), _Entries(*(part[chosen] for part in both))
 
 
 def _cbf_list(keyword: str, *columns: Any) -> Iterator[str]:

@@ -60,16 +60,23 @@ def cbf_optimum(path):
             return sparse.csr_array((data, (row, place)), shape=(count, start[-1] + 1)) @ X
 
         size, *triplets = task.getbarcblocktriplet()
+        scalars = cp.Variable(task.getnumvar() + 1, nonneg=True)
         value = inner(1, [0] * size, *triplets)[0] + task.getcfix()
+        value += np.append(task.getc(), 0) @ scalars
         constraints = []
         if count := task.getnumafe():
             rows = inner(count, *task.getafebarfblocktriplet()[1:])
             rows += np.array(task.getafegslice(0, count))
+            row, column, entry = task.getafeftrip()
+            rows += sparse.csr_array((entry, (row, column)), (count, scalars.size)) @ scalars
             for k in range(task.getnumacc()):
                 part = rows[np.array(task.getaccafeidxlist(k))]
                 cones = {mosek.domaintype.rzero: part == 0, mosek.domaintype.rminus: part <= 0}
                 constraints.append(cones[task.getdomaintype(task.getaccdomain(k))])
-        assert task.getnumvar() == task.getnumcon() == 0
+        assert task.getnumcon() == 0
+        assert 1 not in orders
+        kinds, lower, _ = task.getvarboundslice(0, task.getnumvar())
+        assert set(zip(kinds, lower, strict=True)) <= {(mosek.boundkey.lo, 0)}
         goal = cp.Maximize if task.getobjsense() == mosek.objsense.maximize else cp.Minimize
     return cp.Problem(goal(value), constraints).solve(solver="CLARABEL")
 

@@ -1,5 +1,7 @@
 """Round trips, and what SCIP and HiGHS make of the files."""
 
+import re
+
 import highspy
 import numpy as np
 import pyscipopt
@@ -133,7 +135,7 @@ def test_highs_and_scip_read_awkward_names(tmp_path, format, lengths):
     highs.silent()
     assert highs.readModel(str(path)) == highspy.HighsStatus.kOk
     highs.run()
-    x = np.array(highs.getSolution().col_value)
+    x = np.array(highs.getSolution().col_value)[: problem.variables]
     assert problem.violation(x) < 1e-6
     assert problem.objective(x) == pytest.approx(highs.getObjectiveValue(), abs=1e-9)
 
@@ -223,7 +225,7 @@ def test_the_known_optimum_is_a_comment_that_an_edit_voids(tmp_path, format):
     path = tmp_path / f"a.{format.partition('-')[0]}"
     write(Instance(Problem([[1, 3], [0, 0]], [-12, 0]), optimum=-36.0), path, format)
     text = path.read_text()
-    assert text.splitlines()[1][1:] == " Known optimum: -36"
+    assert re.search(r"^([\\*]|2 # .* \|) Known optimum: -36( \||$)", text, re.MULTILINE)
     assert read_instance(path).optimum == -36
     path.write_text(
         text.replace("- 12 x", "- 14 x").replace(" -12\n", " -14\n").replace("\n-12 ", "\n-14 ")

@@ -19,7 +19,6 @@ INF = math.inf
 BEYOND = {
     *("convex_chain.lp.gz", "small_8.lp", "small_300.lp", "steep_path_150.lp", "order8_40.lp"),
     *("mixed_6.lp", "mixed_90.lp", "convexity_lost.lp", "reverse_convex.lp"),
-    *("profit.mps", "sets.lp", "sets.mps"),
 }
 KNOWN = [
     pytest.param(folder / row["file"], float(row["qop"]), id=row["file"])
@@ -29,6 +28,7 @@ KNOWN = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:.*SENSE")
 @pytest.mark.parametrize(("path", "known"), KNOWN)
 def test_files_with_known_values(path, known):
     truth = optimum(read(path))
