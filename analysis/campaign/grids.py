@@ -16,6 +16,8 @@ from blockclique.analysis.adapters.registry import named_plugin
 from blockclique.analysis.adapters.setting import Setting
 from blockclique.analysis.campaign.instances import check_generated
 from blockclique.analysis.campaign.jobs import Job
+from blockclique.analysis.campaign.parameters import MIXED_CLASSES
+from blockclique.analysis.campaign.ranges import ranged
 from blockclique.analysis.values import choice, several, whole
 from blockclique.analysis.workers.sources import File, Generated, file_digest
 from blockclique.errors import InputError
@@ -26,9 +28,11 @@ MAX_JOBS = 1_000_000
 GENERATOR_KEYS = {
     "families": several(values.text),
     "shapes": several(values.text),
-    "cliques": several(whole(1)),
-    "orders": several(whole(2)),
-    "seeds": several(whole(0)),
+    "cliques": ranged(whole(1)),
+    "orders": ranged(whole(2)),
+    "seeds": ranged(whole(0)),
+    "version": several(whole(1)),
+    "shares": values.table,
     "plant": several(values.flag),
     "dials": several(values.table),
     "family_options": several(values.table),
@@ -42,10 +46,10 @@ SETTING_KEYS = {
     "methods": several(partial(choice, known=METHODS)),
     "formulations": several(partial(choice, known=FORMULATIONS)),
     "solvers": several(values.text),
-    "tolerances": several(values.fraction),
+    "tolerances": ranged(values.fraction, is_whole=False),
     "solver_options": values.table,
     "chordal": several(values.flag),
-    "threads": several(whole(1)),
+    "threads": ranged(whole(1)),
     "time_limit": values.positive,
     "memory_limit": values.size,
     "repeats": whole(1),
@@ -76,10 +80,11 @@ def _generated(grid: Grid, folder: Path, settings: int) -> list[Any]:
     if "cliques" not in grid:
         raise InputError("cliques is missing: give the sizes, such as cliques = [10, 100]")
     axes: list[list[Any]] = [
+        grid.get("version", [1]),
         grid["families"],
         grid.get("shapes", ["random"]),
         [levels for table in grid.get("dials", [{}]) for levels in _dial_levels(table)],
-        grid.get("family_options", [{}]),
+        list(_family_options(grid)),
         grid.get("plant", [True]),
         grid.get("orders", [None]),
         grid["cliques"],
@@ -88,18 +93,47 @@ def _generated(grid: Grid, folder: Path, settings: int) -> list[Any]:
     if (count := math.prod(map(len, axes)) * settings) > MAX_JOBS:
         raise InputError(f"{count:,} jobs; the limit for a grid is {MAX_JOBS:,}")
     sources = []
-    for family, shape, dials, extra, plant, order, cliques, seed in product(*axes):
+    for version, family, shape, dials, extra, plant, order, cliques, seed in product(*axes):
         if clash := {"cliques", "shape", "seed", "order", "plant", "dials"} & set(extra):
             raise InputError(f"family_options: {clash.pop()} has a key of its own")
         options = {"order": order} if order else {}
         options |= {**({} if plant else {"plant": False}), **({"dials": dials} if dials else {})}
+        # Version 1 goes unsaid, so that a suite which spells it out finds its stored jobs.
+        options |= {"version": version} if version > 1 else {}
         source = Generated(family.lower(), cliques, shape.lower(), seed, {**options, **extra})
         sources.append(check_generated(source, folder))
     return sources
 
 
+def _family_options(grid: Grid) -> Iterator[dict[str, Any]]:
+    """Each table of options, with the proportions that each choice of shares comes to."""
+    shares = grid.get("shares", {})
+    axes = [ranged(_share, is_whole=False)(f"shares.{name}", own) for name, own in shares.items()]
+    if math.prod(map(len, axes)) > MAX_JOBS:
+        raise InputError(f"shares: more than {MAX_JOBS:,} combinations")
+    others = [name for name in MIXED_CLASSES if name not in shares]
+    for extra, chosen in product(grid.get("family_options", [{}]), product(*axes)):
+        if not shares:
+            yield extra
+            continue
+        if "proportions" in extra:
+            raise InputError("give either shares or family_options.proportions")
+        rest = round(1 - sum(chosen), 9)
+        if rest < 0 or (rest and not others):
+            raise InputError(f"shares: {', '.join(map(str, chosen))} add up to {sum(chosen):g}")
+        weights = dict(zip(shares, chosen, strict=True))
+        weights |= {name: round(rest / len(others), 12) for name in others}
+        yield {**extra, "proportions": weights}
+
+
+def _share(place: str, value: Any) -> float:
+    if type(value) not in (int, float) or not 0 <= value <= 1:
+        raise InputError(f"{place} is {value!r}; expected a number from 0 to 1")
+    return float(value)
+
+
 def _dial_levels(table: Mapping[str, Any]) -> Iterator[dict[str, int]]:
-    axes = [several(whole(0))(f"dials.{name}", levels) for name, levels in table.items()]
+    axes = [ranged(whole(0))(f"dials.{name}", levels) for name, levels in table.items()]
     if math.prod(map(len, axes)) > MAX_JOBS:
         raise InputError(f"dials: more than {MAX_JOBS:,} combinations")
     for levels in product(*axes):

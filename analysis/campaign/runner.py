@@ -12,6 +12,7 @@ from typing import Any
 
 from blockclique.analysis.campaign.execute import blank_row, run_job
 from blockclique.analysis.campaign.jobs import Job
+from blockclique.analysis.campaign.outline import write_outline
 from blockclique.analysis.campaign.rows import RESULTS, Row, export_results, load_results
 from blockclique.analysis.campaign.suite import Suite, load_suite
 from blockclique.analysis.journal import Journal
@@ -55,6 +56,7 @@ def run_suite(
     folder = Path(directory)
     with Journal(folder / RESULTS, Row) as journal:
         journal.discard(is_stale)
+        write_outline(suite.outline, folder)
         agenda = Agenda(suite.jobs, journal.rows)
         report = progress or (lambda *_: None)
         report(len(jobs) - agenda.left, len(jobs), None)

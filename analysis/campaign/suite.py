@@ -4,7 +4,7 @@ import codecs
 import os
 import tomllib
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,8 @@ from blockclique.analysis import values
 from blockclique.analysis.adapters import plugins
 from blockclique.analysis.campaign.grids import INSTANCE_KEYS, SETTING_KEYS, grid_jobs
 from blockclique.analysis.campaign.jobs import Job
+from blockclique.analysis.campaign.outline import Outline
+from blockclique.analysis.campaign.questions import QUESTION_KEYS, SUMMARIES, declared
 from blockclique.errors import InputError
 
 MAX_BYTES = 1 << 22
@@ -32,14 +34,20 @@ SYNONYMS = {
     "glob": "files",
     "options": "solver_options",
     "workers": "threads",
+    "proportions": "shares",
+    "plot": "figure",
+    "filter": "where",
 }
 
 
 @dataclass(frozen=True)
 class Suite:
+    """The jobs of a suite file, each once, with how many may run at a time and what to draw."""
+
     name: str
     jobs: list[Job]
     workers: int = 1
+    outline: Outline = field(default_factory=Outline)
 
 
 def builtin_suites() -> dict[str, str]:
@@ -89,7 +97,8 @@ def _decode(data: bytes) -> str:
 
 
 def _build(document: dict[str, Any], path: Path) -> Suite:
-    as_is = {"grid": values.several(values.table), "plugins": values.table}
+    as_is = dict.fromkeys(["grid", *SUMMARIES], values.several(values.table))
+    as_is["plugins"] = values.table
     top = _checked("", document, {**SUITE_KEYS, **as_is})
     name = top.pop("name", path.stem)
     folder = path.parent.absolute()
@@ -98,15 +107,24 @@ def _build(document: dict[str, Any], path: Path) -> Suite:
         for label, entry in top.get("plugins", {}).items()
     }
     jobs: dict[str, Job] = {}
+    grids: dict[str, list[str]] = {}
     for number, entry in enumerate(top.get("grid", [{}]), 1):
         place = f"grid {entry.get('name', number)}: " if "grid" in top else ""
         own = _checked(place, entry, GRID_KEYS)
         try:
             for job in grid_jobs({**top, **own}, own, solvers, folder, name):
                 jobs.setdefault(job.key, job)
+                grids.setdefault(job.group, []).append(job.key)
         except InputError as error:
             raise InputError(f"{place}{error}") from None
-    return Suite(name, list(jobs.values()), top.get("workers", 1))
+    entries = []
+    for kind in SUMMARIES:
+        for number, entry in enumerate(top.get(kind, []), 1):
+            place = f"{kind} {entry.get('name', number)}: "
+            entries.append((place, kind, _checked(place, entry, QUESTION_KEYS)))
+    questions = declared(entries, jobs.values(), grids) if entries else []
+    outline = Outline(top.get("description", ""), grids, questions)
+    return Suite(name, list(jobs.values()), top.get("workers", 1), outline)
 
 
 def _checked(place: str, entry: dict[str, Any], keys: Mapping[str, Any]) -> dict[str, Any]:
