@@ -4,6 +4,7 @@ pointers     how the kernels address memory
 cones        the algebra of the cones
 interior     the iterations
 reduction    from a clique's conic model to those, and back
+linking      all that as one C function, compiled once for every caller
 backend      one conic model at a time, as any other back end
 """
 

@@ -3,16 +3,15 @@
 import numbers
 import time
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from blockclique.arrays import Bools, Floats, Ints, as_indices
+from blockclique.arrays import Bools, Ints
 from blockclique.errors import InputError
-from blockclique.jit import compiled_in_place
 from blockclique.solvers.backends.conic import ConicModel, ConicSolution, Csc, Request
-from blockclique.solvers.backends.native.pointers import at
-from blockclique.solvers.backends.native.reduction import room_needed, solve_model
+from blockclique.solvers.backends.native.linking import call_from_python
+from blockclique.solvers.backends.native.reduction import room_needed
 from blockclique.solvers.result import Status
 
 # The method is dense, so its work grows with the cube of a model's variables. This many are one
@@ -22,19 +21,6 @@ MOST_COLUMNS = 325
 MOST_ROOM = 2**22
 # Four times what a well-scaled model needs.
 MOST_ITERATIONS = 60
-
-
-class Constraints(NamedTuple):
-    """What the method reads of a `ModelStack`."""
-
-    column_start: Ints
-    row_start: Ints
-    cone_start: Ints
-    cone_size: Ints
-    A: Csc
-    b: Floats
-    P: Csc
-    semidefinite: bool
 
 
 def rooms(column_start: Ints, row_start: Ints) -> tuple[Bools, int, int]:
@@ -116,38 +102,14 @@ class Solver:
             word = f"TooLarge: {columns} variables and {rows} rows" if columns else "Empty"
             return ConicSolution(Status.ERROR, "MixedCones" if taken[0] else word)
         P = model.P or Csc(np.zeros(0), np.zeros(0), np.zeros(columns + 1), (columns, columns))
-        constraints = Constraints(
-            *(column_start, row_start, np.array([0, len(sizes)]), sizes),
-            *(_typed(model.A), np.array(model.b, dtype=float), _typed(P), len(model.psd) > 0),
-        )
         scale = float(np.abs(np.concatenate([model.c, P.data])).max()) or 1.0
-        x, z = np.zeros(columns), np.zeros(rows)
-        error, iterations = _solve(
-            *(constraints, model.c / scale, P.data / scale, float(request.tolerance), limit),
-            *(x, z, np.empty(reals), np.empty(integers, np.int64)),
+        x, z, counts = np.zeros(columns), np.zeros(rows), np.zeros(integers, np.int64)
+        error = call_from_python(
+            *(0, column_start, row_start, [0, len(sizes)], sizes, len(model.psd) > 0),
+            *(*model.A[:3], model.b, *P[1:3], model.c / scale, P.data / scale),
+            *(request.tolerance, limit, x, z, np.empty(reals), counts),
         )
         claim, word = Status.OPTIMAL, "Solved"
         if not error <= request.tolerance:
-            claim, word = Status.INACCURATE, "MaxIterations" if iterations == limit else "Stalled"
+            claim, word = Status.INACCURATE, "MaxIterations" if counts[0] == limit else "Stalled"
         return ConicSolution(claim, word, x, z * scale, time.perf_counter() - started)
-
-
-def _typed(matrix: Csc) -> Csc:
-    data = np.ascontiguousarray(matrix.data, dtype=float)
-    return Csc(data, as_indices(matrix.indices), as_indices(matrix.indptr), matrix.shape)
-
-
-@compiled_in_place
-def _solve(
-    constraints: Constraints,
-    c: Floats,
-    P: Floats,
-    goal: float,
-    iterations: int,
-    x: Floats,
-    z: Floats,
-    reals: Floats,
-    integers: Ints,
-) -> tuple[float, int]:
-    out = (at(x, 0), at(z, 0), at(reals, 0), at(integers, 0))
-    return solve_model(constraints, np.int64(0), at(c, 0), at(P, 0), goal, iterations, *out)

@@ -14,6 +14,8 @@ from numba.extending import lower_builtin, type_callable
 from blockclique.jit import compiled_in_place
 
 Returned = TypeVar("Returned")
+FUSED = {"contract"}
+"""The one liberty that the compiler may take with arithmetic: a fused multiply and add."""
 Pointer = Any
 """Compiled, the address of an element. Otherwise, a view of the array from that element on."""
 
@@ -27,7 +29,7 @@ def kernel(function: Callable[..., Returned]) -> Callable[..., Returned]:
     Returns:
         Its dispatcher, which compiles at the first call.
     """
-    return compiled_in_place(function, no_cpython_wrapper=True, fastmath={"contract"})
+    return compiled_in_place(function, no_cpython_wrapper=True, fastmath=FUSED)
 
 
 def at(array: Pointer, offset: int) -> Pointer:

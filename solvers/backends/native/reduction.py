@@ -20,7 +20,6 @@ from blockclique.solvers.backends.native.interior import (
     follow_path,
 )
 from blockclique.solvers.backends.native.pointers import Pointer, at, kernel, short_loops
-from blockclique.solvers.backends.stack import ModelStack
 
 # An entry that cancels to this share of what it was is zero.
 CANCELLED = 1e-13
@@ -46,10 +45,19 @@ def room_needed(columns: Ints, equalities: Ints, rows: Ints) -> tuple[Ints, Ints
     return reals + (ROW_VECTORS + SCRATCH + 2) * m, m * n + 2 * m + 2 * n + 1
 
 
-@kernel
 def solve_model(
-    stack: ModelStack,
     clique: int,
+    column_start: Pointer,
+    row_start: Pointer,
+    cone_start: Pointer,
+    cone_size: Pointer,
+    semidefinite: bool,
+    data: Pointer,
+    indices: Pointer,
+    indptr: Pointer,
+    b: Pointer,
+    P_indices: Pointer,
+    P_indptr: Pointer,
     cost: Pointer,
     curvature: Pointer,
     goal: float,
@@ -58,32 +66,40 @@ def solve_model(
     z: Pointer,
     M: Pointer,
     integers: Pointer,
-) -> tuple[float, int]:
-    """Solve one clique's conic model.
+) -> float:
+    """Solve one clique's conic model. `linking` compiles it, as a C function.
 
     Args:
-        stack: The models.
-        clique: Which of them.
-        cost: Its c, in place of the stack's.
-        curvature: The stored entries of its P, in place of the stack's.
+        clique: Which model of a stack.
+        column_start: Of the stack, like all down to `P_indptr`.
+        row_start: By clique and kind.
+        cone_start: By clique.
+        cone_size: By cone.
+        semidefinite: Whether the cones are PSD, or second-order.
+        data: Of A.
+        indices: Of A.
+        indptr: Of A.
+        b: By row.
+        P_indices: Of the upper triangle of P.
+        P_indptr: Of the same.
+        cost: The clique's own c.
+        curvature: The stored entries of its own P.
         goal: The error at which to stop.
         iterations: The most to take.
         x: Receives its variables.
         z: Receives the multipliers of its rows, with Px + c + A'z = 0.
         M: Floats to work in, as many as `room_needed` says. The tableau comes first.
-        integers: Integers to work in.
+        integers: Integers to work in. The first receives the number of iterations.
 
     Returns:
-        The method's own error, with any conflict of the equalities, and the iterations taken.
+        The method's own error, with any conflict of the equalities.
     """
     short_loops()
-    left, top = stack.column_start[clique], stack.row_start[3 * clique]
-    n, m = stack.column_start[clique + 1] - left, stack.row_start[3 * clique + 3] - top
-    p, linear = stack.row_start[3 * clique + 1] - top, stack.row_start[3 * clique + 2] - top
-    width, b = n + 1 + p, at(stack.b, top)
+    left, top = column_start[clique], row_start[3 * clique]
+    n, m = column_start[clique + 1] - left, row_start[3 * clique + 3] - top
+    p, linear = row_start[3 * clique + 1] - top, row_start[3 * clique + 2] - top
+    width, b, indptr, P_indptr = n + 1 + p, at(b, top), at(indptr, left), at(P_indptr, left)
     gradient = at(M, m * width)
-    data, indices, indptr = at(stack.A.data, 0), at(stack.A.indices, 0), at(stack.A.indptr, left)
-    P_indices, P_indptr = at(stack.P.indices, 0), at(stack.P.indptr, left)
     for t in range((m + n) * width):
         M[t] = 0.0
     for i in range(m):
@@ -109,9 +125,9 @@ def solve_model(
         rows += not is_constant
     for is_curved in range(2):
         i, linear_rows = linear, rows
-        for k in range(stack.cone_start[clique], stack.cone_start[clique + 1]):
-            order = stack.cone_size[k]
-            length = order * (order + 1) // 2 if stack.semidefinite else order
+        for k in range(cone_start[clique], cone_start[clique + 1]):
+            order = cone_size[k]
+            length = order * (order + 1) // 2 if semidefinite else order
             if (order > 1) == is_curved:
                 size[count] = order
                 count += is_curved
@@ -143,9 +159,9 @@ def solve_model(
         h[i] = M[source[i] * width + n]
 
     program = Program(columns, rows, start, row, value, h, c, P, P_indptr[n] > P_indptr[0])
-    cones = Cones(linear_rows, count, size, stack.semidefinite, scratch)
+    cones = Cones(linear_rows, count, size, semidefinite, scratch)
     room = at(value, entries)
-    error, iterations = follow_path(program, cones, goal, iterations, u, multiplier, room)
+    error, taken = follow_path(program, cones, goal, iterations, u, multiplier, room)
 
     for i in range(m):
         z[i] = 0.0
@@ -168,7 +184,8 @@ def solve_model(
                 slope_at_pivot += data[t] * z[indices[t] - top]
         for q in range(p):
             z[q] -= slope_at_pivot * equality[n + 1 + q]
-    return error, iterations
+    integers[0] = taken
+    return error
 
 
 @kernel

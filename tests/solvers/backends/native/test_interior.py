@@ -98,7 +98,7 @@ def test_planted_optima_are_reached_with_their_multipliers(shape):
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_it_stays_within_the_room_that_it_asks_for(shape, monkeypatch):
-    solve, overruns = backend._solve, []
+    solve, overruns = backend.call_from_python, []
 
     def fenced(*arguments):
         *rest, x, z, reals, integers = arguments
@@ -111,7 +111,7 @@ def test_it_stays_within_the_room_that_it_asks_for(shape, monkeypatch):
 
     model = planted(1, **SHAPES[shape])[0]
     plain = get_backend("native").solve(model, Request())
-    monkeypatch.setattr(backend, "_solve", fenced)
+    monkeypatch.setattr(backend, "call_from_python", fenced)
     again = get_backend("native").solve(model, Request())
     assert overruns == [0]
     # What the room held before has no effect.
