@@ -22,7 +22,7 @@ from blockclique.solvers import Result, solve
 from blockclique.solvers.backends import get_backend
 from blockclique.solvers.backends.conic import Request
 from blockclique.solvers.dnn.relaxation import relax
-from blockclique.solvers.methods import Structure
+from blockclique.solvers.tree.decomposition import Decomposition
 
 Line = tuple[str, str]
 
@@ -63,7 +63,7 @@ def cvxpy_loop(problem: Problem) -> float:
     import cvxpy as cp
     from scipy.linalg import null_space
 
-    cliques = Structure(problem).cliques
+    cliques = Decomposition(problem).cliques
     diagonal = np.append(cliques.diagonal, cliques.constant)
     for clique in range(len(cliques)):
         form = cliques.subproblem(clique, diagonal)

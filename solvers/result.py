@@ -1,17 +1,17 @@
 """What a solve returns."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import TYPE_CHECKING
+from typing import Any, NamedTuple, Protocol
 
-from blockclique.arrays import Floats
-
-if TYPE_CHECKING:
-    from blockclique.solvers.dnn.matrices import BlockMatrix
-    from blockclique.solvers.exactness.report import Certificate
+from blockclique.arrays import Floats, Ints
+from blockclique.structure import CliqueTree
 
 
 class Status(StrEnum):
+    """How a solve ended. A `definite` status has passed blockclique's own checks."""
+
     OPTIMAL = "optimal"
     INACCURATE = "inaccurate"
     INFEASIBLE = "infeasible"
@@ -27,9 +27,54 @@ class Status(StrEnum):
         return self in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 
 
+class Failure(NamedTuple):
+    """Why there is no definite answer."""
+
+    status: Status
+    message: str
+
+
+class Stop(Exception):
+    """Ends a solve that can reach no answer."""
+
+    def __init__(self, status: Status, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class ExactnessReport(Protocol):
+    """What a result offers of a `Certificate`, which documents it."""
+
+    tree: CliqueTree
+    certified: bool
+
+    @property
+    def classes(self) -> dict[str, int]: ...
+    @property
+    def kinds(self) -> Any: ...
+    def reasons(self) -> dict[str, int]: ...
+    def summary(self) -> str: ...
+    def __len__(self) -> int: ...
+    def __getitem__(self, clique: int) -> Any: ...
+    def __iter__(self) -> Iterator[Any]: ...
+
+
+class Matrix(Protocol):
+    """What a result offers of a `BlockMatrix`, which documents it."""
+
+    order: int
+
+    @property
+    def names(self) -> list[str]: ...
+    def at(self, i: Ints, j: Ints) -> Floats: ...
+    def blocks(self) -> Iterator[tuple[list[int], Floats]]: ...
+    def completion(self) -> Floats: ...
+    def cp_factor(self) -> Floats: ...
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
-    """Values are in the user's sense, constant included."""
+    """The outcome of `solve`. Values are in the user's sense, constant included."""
 
     status: Status
     """Our verdict, from recomputed residuals."""
@@ -51,9 +96,9 @@ class Result:
     """Whether x meets `bound` within the tolerance, and so is optimal whatever the theorems say."""
     certified: bool = False
     """Whether the exactness theorems prove that the DNN value is the QOP's."""
-    certificate: "Certificate | None" = field(default=None, repr=False)
+    certificate: ExactnessReport | None = field(default=None, repr=False)
     """The reasons for `certified`, clique by clique."""
-    matrix: "BlockMatrix | None" = field(default=None, repr=False)
+    matrix: Matrix | None = field(default=None, repr=False)
     """The relaxation's solution."""
     solver_status: str = ""
     """The solver's own word. Over many subproblems, each distinct word, joined by `+`."""

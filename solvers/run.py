@@ -11,59 +11,42 @@ from typing import Any, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from blockclique.problem import Problem
 from blockclique.solvers.backends import Backend, get_backend
 from blockclique.solvers.backends.conic import Request
-from blockclique.solvers.result import Status
+from blockclique.solvers.result import Status, Stop
 
 Item = TypeVar("Item")
-Answer = TypeVar("Answer")
+Done = TypeVar("Done")
 
 PHASES = ("structure", "build", "solver", "certificate", "recovery")
-FEASIBILITY = 1e-6
-"""The largest `Problem.violation` of a point that counts as feasible."""
-
-
-class Stop(Exception):
-    """Ends a solve that can reach no answer."""
-
-    def __init__(self, status: Status, message: str) -> None:
-        super().__init__(message)
-        self.status = status
-
-
-def error_floor(smallest: Any, largest: Any) -> Any:
-    """What an error is compared with when the objective's terms all but vanish at the optimum.
-
-    It follows the coefficients, so that a multiple of the objective is judged like the objective.
-    """
-    return np.maximum(smallest, np.minimum(1.0, largest / 100))
-
-
-def objective_floor(problem: Problem) -> float:
-    size = np.abs(np.concatenate([problem.Q.data, problem.c[problem.c != 0]]))
-    return float(error_floor(size.min(), size.max())) if len(size) else 1.0
+# Near the rounding of doubles, a solver that is asked for more only stalls.
+SHARPEST_REQUEST = 1e-13
 
 
 @dataclass
 class Run:
+    """What every layer needs to know of the solve in hand. The arguments are those of `solve`."""
+
     backend: Backend
     tolerance: float = 1e-6
     deadline: float | None = None
     memory_limit: float | None = None
     workers: int = 1
     options: Mapping[str, Any] | None = None
+    relative_tolerance: float = 1e-4
     sharpen: float = 1.0
     """How many times more accuracy to ask for than usual."""
     timings: dict[str, float] = field(default_factory=lambda: dict.fromkeys(PHASES, 0.0))
-    answers: dict[tuple[str, str, Status], None] = field(default_factory=dict)
+    claims: dict[tuple[str, str, Status], None] = field(default_factory=dict)
     """Each distinct (solver, its word, the word in our terms)."""
     measured: list[tuple[float, float, float]] = field(default_factory=list)
     """The primal residual, the dual residual and the gap of each conic answer that was kept."""
+    notes: dict[str, None] = field(default_factory=dict)
+    """Each distinct remark that the result's message must carry, whatever the status."""
     _phase: str | None = None
     _pool: ThreadPoolExecutor | None = None
 
-    def aside(self) -> "Run":
+    def auxiliary(self) -> "Run":
         """For side calculations: the same deadline, but default settings and a record apart."""
         return Run(get_backend("clarabel"), deadline=self.deadline)
 
@@ -77,12 +60,15 @@ class Run:
         return left
 
     def request(self, backend: Backend, threads: int = 1, sharpen: float = 1.0) -> Request:
-        tolerance = max(self.tolerance * backend.accuracy / sharpen / self.sharpen, 1e-13)
+        tolerance = max(
+            self.tolerance * backend.accuracy / sharpen / self.sharpen, SHARPEST_REQUEST
+        )
         options = self.options if backend is self.backend else None
         return Request(tolerance, self.seconds_left(), options, threads)
 
-    def heard(self, solver: str, word: str, claim: Status) -> None:
-        self.answers[solver, word, claim] = None
+    def record(self, solver: str, word: str, claim: Status) -> None:
+        """Note that a solver took part, and what it said."""
+        self.claims[solver, word, claim] = None
 
     def residuals(self) -> dict[str, float]:
         largest = np.max(self.measured, axis=0).tolist() if self.measured else []
@@ -100,7 +86,7 @@ class Run:
             if outer:
                 self.timings[outer] -= spent
 
-    def map(self, function: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
+    def map(self, function: Callable[[Item], Done], items: Sequence[Item]) -> list[Done]:
         """The answers in order. This thread works too, so a single item needs no other."""
         helpers = min(self.workers, len(items)) - 1
         if helpers <= 0:

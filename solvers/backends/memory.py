@@ -5,8 +5,7 @@ from pathlib import Path
 
 import psutil
 
-from blockclique.solvers.result import Status
-from blockclique.solvers.run import Stop
+from blockclique.solvers.result import Status, Stop
 
 # Anything smaller fits wherever Python runs, and asking the system costs more than a small solve.
 NEGLIGIBLE = 2**25

@@ -1,7 +1,7 @@
 """The ways to cover a form's entries with matrix blocks."""
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,9 @@ class Blocks(NamedTuple):
     slot: Ints
     owner: Ints
     """By slot. For an anchor, the last block of its clique that holds it."""
+
+
+Cover = Callable[[Cliques], Blocks]
 
 
 def whole_blocks(cliques: Cliques) -> Blocks:

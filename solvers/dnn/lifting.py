@@ -24,12 +24,16 @@ from blockclique.arrays import (
     ranges,
     segment_ids,
 )
-from blockclique.form import Form, Rows
+from blockclique.form import Form, Monomials, Rows
 from blockclique.jit import compiled
 from blockclique.solvers.backends.stack import CONE, NONNEGATIVE, ZERO, ModelStack, Part, assemble
 from blockclique.solvers.dnn.blocks import Blocks
 from blockclique.solvers.tree.cliques import Cliques
 from blockclique.solvers.tree.elimination import eliminate
+from blockclique.solvers.tree.presolve import forced_zero
+
+# For each nonzero of a model, while it is built.
+BUILDING_BYTES = 200
 
 Budget = Callable[[Ints, Ints, Floats], None]
 """Raises unless blocks fit, given the clique, the order of Y and the nonzeros of each."""
@@ -41,6 +45,10 @@ class Lifted(NamedTuple):
     j: Ints
     entries: Any
     """The matrix that takes the variables to `X[i, j]`, for slots i and j that share a block."""
+
+    def matrix(self, x: Floats) -> Monomials:
+        """The entries of X at these values of the variables."""
+        return Monomials(self.i, self.j, self.entries @ x)
 
 
 class _Layout:
@@ -75,6 +83,15 @@ class _Layout:
         matrix = sparse.csr_array((rows.value, place, rows.start), (len(home), len(self.local)))
         by_block = np.argsort(home, kind="stable")
         return matrix[by_block], home[by_block]
+
+
+def presolved(cliques: Cliques, reduced: bool) -> Form:
+    """The reduced formulation leaves out the variables that can only be zero."""
+    if not reduced:
+        return cliques.form
+    zero = forced_zero(cliques)
+    zero[cliques.anchors] = False
+    return cliques.form.with_zeros(np.flatnonzero(zero))
 
 
 def lift(

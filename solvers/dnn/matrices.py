@@ -10,6 +10,8 @@ from blockclique.errors import InputError
 from blockclique.form import Monomials
 from blockclique.solvers.backends.memory import available_memory
 from blockclique.solvers.dnn.factors import factor_small, glue
+from blockclique.solvers.tree.solver import CliqueSolver
+from blockclique.solvers.tree.table import Table
 from blockclique.structure import CONSTANT, CliqueTree, tree_of_graph
 
 
@@ -93,3 +95,19 @@ class BlockMatrix:
         i, j = map(as_indices, np.divmod(self._keys[:-1], self.order))
         no_supports = (np.zeros(1, np.int64), i[:0])
         return tree_of_graph(self.order, i, j, *no_supports, CONSTANT, self._namer)
+
+
+def joined_matrix(table: Table, solver: CliqueSolver, namer: Callable[[int], str]) -> BlockMatrix:
+    """Back-substitution for a relaxation: each clique's minimiser, times its anchor's square."""
+    cliques, solved = table.cliques, np.isfinite(table.eta)
+    solved[list(table.entries)] = False
+    pieces = [solver.entries(solved)]
+    for clique, (i, j, value) in table.entries.items():
+        pieces.append(Monomials(i + cliques.start[clique], j + cliques.start[clique], value))
+    i, j, value = map(np.concatenate, zip(*pieces, strict=True))
+    anchors = cliques.anchors[cliques.clique_of[i]]
+    value = value * cliques.descend(table.point)[anchors] ** 2
+    own = (i != anchors) | (j != anchors)
+    i, j = np.append(cliques.vertex[i[own]], 0), np.append(cliques.vertex[j[own]], 0)
+    order = cliques.form.order - len(cliques) + 1
+    return BlockMatrix(order, Monomials(i, j, np.append(value[own], 1)), namer)

@@ -10,10 +10,9 @@ from blockclique.problem import Problem
 from blockclique.solvers.backends.conic import ConicModel
 from blockclique.solvers.backends.memory import room_for
 from blockclique.solvers.choices import FORMULATIONS, require
-from blockclique.solvers.dnn.blocks import aggregated_blocks, chordal_blocks, whole_blocks
-from blockclique.solvers.dnn.lifting import lift
-from blockclique.solvers.dnn.solver import BUILDING_BYTES, Cover, presolved
-from blockclique.solvers.run import Stop
+from blockclique.solvers.dnn.blocks import Cover, aggregated_blocks, chordal_blocks, whole_blocks
+from blockclique.solvers.dnn.lifting import BUILDING_BYTES, lift, presolved
+from blockclique.solvers.result import Stop
 from blockclique.solvers.tree.cliques import as_one_clique
 from blockclique.standard import standardise
 

@@ -1,130 +1,111 @@
-"""The sweep that solves each clique's DNN relaxation. On a single clique it is monolithic."""
+"""The clique solver for the DNN relaxation. On a single clique it is the monolithic relaxation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from blockclique.arrays import Floats, Ints
+from blockclique.arrays import Bools, Floats, Ints
 from blockclique.form import Form, Monomials
 from blockclique.solvers.backends.memory import room_for
-from blockclique.solvers.dnn.blocks import Blocks, aggregated_blocks
-from blockclique.solvers.dnn.lifting import Lifted, lift
-from blockclique.solvers.qop.solver import ExactSweep
-from blockclique.solvers.result import Status
+from blockclique.solvers.dnn.blocks import Cover, aggregated_blocks
+from blockclique.solvers.dnn.lifting import BUILDING_BYTES, Lifted, lift, presolved
 from blockclique.solvers.run import Run
-from blockclique.solvers.tree.batches import BatchSolver
-from blockclique.solvers.tree.cliques import Cliques, as_one_clique, gather
-from blockclique.solvers.tree.presolve import forced_zero, hidden_zeros, natural_sizes, rescale
-from blockclique.solvers.tree.subtrees import CompleteSweep
-from blockclique.structure import find_tree
+from blockclique.solvers.tree.batches import BatchSolver, Rejected
+from blockclique.solvers.tree.cliques import Cliques, as_one_clique
+from blockclique.solvers.tree.presolve import Presolve, hidden_zeros, rescale
+from blockclique.solvers.tree.retries import retry
+from blockclique.solvers.tree.side_problems import solve_form
+from blockclique.solvers.tree.solver import Diagonal, Solution, Solutions
+from blockclique.solvers.tree.waves import NoKernel
 
 # About ten cliques of order 4. Larger batches need more iterations than they save in calls.
 BATCH_COLUMNS = 64
-# For each nonzero of a model, while it is built.
-BUILDING_BYTES = 200
-
-Cover = Callable[[Cliques], Blocks]
 
 
-class DnnSweep(CompleteSweep):
-    def __init__(
-        self,
-        cliques: Cliques,
-        run: Run,
-        reduced: bool,
-        cover: Cover = aggregated_blocks,
-        scale: Floats | None = None,
-        spans_tree: bool = False,
-    ) -> None:
-        super().__init__(cliques, run)
-        self.reduced, self.cover, self.scale = reduced, cover, scale
-        self.spans_tree = spans_tree
-        """Whether its one clique is a whole tree, taken as one."""
-        self.adopted: dict[int, Monomials] = {}
-        self.copies_that_fit = np.inf
+class DnnSettings(NamedTuple):
+    """Which relaxation to solve."""
 
-    @cached_property
-    def solver(self) -> BatchSolver[Lifted]:
-        scale = natural_sizes(self.cliques) if self.scale is None else self.scale
-        threads = 1 if self.scale is None else self.run.workers
-        solver = BatchSolver(
-            *(self, self.run.backend, self._build, scale, BATCH_COLUMNS),
-            # The lifted form's trouble is not one of scale, and users come to see that trouble.
-            retries=self.reduced,
-            threads=threads,
-            spans_tree=self.spans_tree,
-        )
-        solver.parallel &= self.copies_that_fit >= self.run.workers
-        return solver
+    reduced: bool = True
+    cover: Cover = aggregated_blocks
+    scale: Floats | None = None
+    """For a monolithic relaxation, the sizes of its vertices."""
+    spans_tree: bool = False
+    """Whether its one clique is a whole tree, taken as one."""
+    qop_is_unbounded: Callable[[Form], bool] | None = None
+    """A relaxation can be unbounded with no ray for a conic solver to find. A curve xx' of the QOP
+    is then the proof."""
 
-    def minimise(self, batch: Ints) -> None:
-        self.solver.solve(batch)
-        for clique in batch.tolist() if self.troubles else ():
-            if clique in self.troubles and self.reduced:
-                self._retry_without_zeros(clique)
-            if clique in self.troubles and self._qop_is_unbounded(clique):
-                self.table.eta[clique] = -np.inf
-                del self.troubles[clique]
 
-    def _retry_without_zeros(self, clique: int) -> None:
-        """A variable that can only be zero leaves the relaxation no interior point."""
-        form = self.cliques.subproblem(clique, self.table.diagonal)
-        zero = hidden_zeros(as_one_clique(form))
-        if not len(zero):
-            return
-        del self.troubles[clique]
-        if zero[0] == 0:
-            self.table.eta[clique] = np.inf
-        else:
-            error = self.table.diagonal_error[self.cliques.slots(clique)]
-            self.adopt(clique, self.alone(form.with_zeros(zero), error))
+class DnnSolver:
+    """A `CliqueSolver` over the doubly nonnegative cone."""
 
-    def _qop_is_unbounded(self, clique: int) -> bool:
-        """A relaxation can be unbounded with no ray for a conic solver to find. A curve xx' of
-        the QOP is then the proof."""
-        if self.bounded[clique]:
-            return False
-        form = self.cliques.subproblem(clique, self.table.diagonal)
-        aside = self.run.aside()
-        sweep = ExactSweep(gather(form, find_tree(form)), aside, quick=True)
-        sweep.climb()
-        if sweep.troubles or sweep.total()[0] != -np.inf:
-            return False
-        self.run.heard("exact", "QOP unbounded", Status.UNBOUNDED)
-        return True
+    def __init__(self, presolve: Presolve, run: Run, settings: DnnSettings) -> None:
+        self.cliques, self.presolve, self.run = presolve.cliques, presolve, run
+        self.settings, self.compiled = settings, np.zeros(len(self.cliques), dtype=bool)
+        self._copies_that_fit = np.inf
 
-    def spawn(self, form: Form) -> Self:
-        return type(self)(as_one_clique(form), self.run, self.reduced, self.cover, self.scale)
+    def kernel(self) -> NoKernel:
+        return NoKernel()
+
+    def solve(self, batch: Ints, diagonal: Diagonal) -> Iterator[Solutions]:
+        for found in self._batches.solve(batch, diagonal) if len(batch) else ():
+            if isinstance(found, Rejected):
+                found = Solutions.of(found.clique, self._retry(found, diagonal))
+            yield found
+
+    def for_form(self, form: Form) -> "DnnSolver":
+        settings = self.settings._replace(spans_tree=False)
+        return DnnSolver(Presolve(as_one_clique(form)), self.run, settings)
+
+    def entries(self, solved: Bools) -> Monomials:
+        if not solved.any():
+            return self.cliques.form.objective.where(slice(0))
+        matrix = self._batches.built.matrix(self._batches.x)
+        return matrix.where(solved[self.cliques.clique_of[matrix.i]])
 
     def works_on_squares(self, form: Form) -> bool:
         return True
 
-    def adopt(self, clique: int, other: Self) -> None:
-        super().adopt(clique, other)
-        self.adopted[clique] = other.entries()
+    def hides_ray(self, batch: Ints) -> Bools:
+        # The feasible set is convex, so a ray would make anchor 1 unbounded too.
+        return np.zeros(len(batch), dtype=bool)
 
-    def entries(self) -> Monomials:
-        """Each clique's minimiser at anchor 1, over slots."""
-        replaced, pieces = dict(self.adopted), []
-        if "solver" in vars(self):
-            for clique, (built, x) in self.solver.redone.items():
-                replaced.setdefault(clique, Monomials(built.i, built.j, built.entries @ x))
-            built = self.solver.built
-            stands = np.isfinite(self.table.eta)
-            stands[list(replaced)] = False
-            main = Monomials(built.i, built.j, built.entries @ self.solver.x)
-            pieces.append(main.where(stands[self.cliques.clique_of[built.i]]))
-        for clique, (i, j, value) in replaced.items():
-            first = self.cliques.start[clique]
-            pieces.append(Monomials(i + first, j + first, value))
-        nothing = self.cliques.form.objective.where(slice(0))
-        return Monomials(*map(np.concatenate, zip(nothing, *pieces, strict=True)))
+    def _retry(self, rejected: Rejected, diagonal: Diagonal) -> Solution:
+        settings = self.settings
+        # The lifted form's weakness is not one of scale, and users come to see that weakness.
+        solution = retry(self, self._batches, rejected, diagonal, again=settings.reduced)
+        form = self.cliques.subproblem(rejected.clique, diagonal.value)
+        # A variable that can only be zero leaves the relaxation no interior point.
+        if solution.failure and settings.reduced and len(zero := hidden_zeros(as_one_clique(form))):
+            is_infeasible = zero[0] == 0
+            solution = (
+                Solution.infinite(np.inf)
+                if is_infeasible
+                else solve_form(self, form.with_zeros(zero))
+            )
+        is_open = not self.presolve.bounded[rejected.clique]
+        if solution.failure and is_open and settings.qop_is_unbounded:
+            return Solution.infinite(-np.inf) if settings.qop_is_unbounded(form) else solution
+        return solution
+
+    @cached_property
+    def _batches(self) -> BatchSolver[Lifted]:
+        run, settings = self.run, self.settings
+        scale = self.presolve.sizes if settings.scale is None else settings.scale
+        batches = BatchSolver(
+            *(self.cliques, run, run.backend, self._build, scale, BATCH_COLUMNS),
+            threads=1 if settings.scale is None else run.workers,
+            stops_early=settings.spans_tree and settings.reduced,
+        )
+        batches.parallel &= self._copies_that_fit >= run.workers
+        return batches
 
     def _build(self, cliques: Cliques, scale: Floats, size: Floats) -> Lifted:
-        form = rescale(presolved(cliques, self.reduced), scale)
-        return lift(cliques, form, self.cover(cliques), self.reduced, self._budget, scale, size)
+        reduced, cover = self.settings[:2]
+        form = rescale(presolved(cliques, reduced), scale)
+        return lift(cliques, form, cover(cliques), reduced, self._budget, scale, size)
 
     def _budget(self, clique: Ints, ranks: Ints, nonzeros: Any) -> None:
         heaviest = clique == np.argmax(np.bincount(clique, ranks.astype(float) ** 4 + nonzeros))
@@ -132,13 +113,4 @@ class DnnSweep(CompleteSweep):
         needed = backend.bytes_needed(ranks[heaviest].tolist(), int(nonzeros[heaviest].sum()))
         what = f"{backend.name}, on a matrix block of order {ranks.max()},"
         needed += BUILDING_BYTES * nonzeros.sum()
-        self.copies_that_fit = room_for(needed, self.run.memory_limit, what)
-
-
-def presolved(cliques: Cliques, reduced: bool) -> Form:
-    """The reduced formulation leaves out the variables that can only be zero."""
-    if not reduced:
-        return cliques.form
-    zero = forced_zero(cliques)
-    zero[cliques.anchors] = False
-    return cliques.form.with_zeros(np.flatnonzero(zero))
+        self._copies_that_fit = room_for(needed, self.run.memory_limit, what)

@@ -15,45 +15,49 @@ from blockclique.solvers.dnn.blocks import aggregated_tree
 from blockclique.solvers.dnn.factors import factor_small
 from blockclique.solvers.dnn.matrices import BlockMatrix
 from blockclique.solvers.exactness.report import Certificate, of_kind
+from blockclique.solvers.qop.enumeration import Enumeration
 from blockclique.solvers.qop.solver import QUICKLY_ENUMERATED
 from blockclique.solvers.qop.traits import Traits
 from blockclique.solvers.run import Run
 from blockclique.solvers.tree.cliques import Cliques, descend
-from blockclique.solvers.tree.presolve import natural_sizes
-from blockclique.solvers.tree.sweep import Sweep
+from blockclique.solvers.tree.presolve import Presolve
+from blockclique.solvers.tree.solver import Diagonal, Solutions
+from blockclique.solvers.tree.table import Table
+from blockclique.solvers.tree.waves import waves
 
 # Below this share of its natural size, a diagonal entry of X is taken for zero.
 SUPPORT = 1e-7
 
 
-class _Polish(Sweep):
+class _Offered:
     """Keeps the offered points, but for the enumerated cliques, whose choice depends on them."""
 
     def __init__(
         self, cliques: Cliques, run: Run, offered: Floats, enumerated: Bools, barred: Bools
     ) -> None:
-        super().__init__(cliques, run)
-        self.enumerated = enumerated
-        self.table.point[:], self.table.dead[:] = offered, barred
-        i, j, value = cliques.form.objective
-        products = value * offered[i] * offered[j]
-        self.off_diagonal = np.bincount(segment_ids(cliques.term_start), products, len(cliques))
+        self.cliques, self.run = cliques, run
+        self.compiled, self.barred, self.offered = enumerated, barred, offered * ~barred
+        i, j, value = self.cliques.form.objective
+        products, owner = value * offered[i] * offered[j], segment_ids(self.cliques.term_start)
+        self.off_diagonal = np.bincount(owner, products, len(self.cliques)).astype(float)
 
-    def solve(self, ready: Ints, irregular: Ints) -> None:
-        table, batch = self.table, np.concatenate([ready, irregular])
+    def kernel(self) -> Enumeration:
+        return Enumeration.of(self.cliques, self.compiled, self.barred)
+
+    def solve(self, batch: Ints, diagonal: Diagonal) -> list[Solutions]:
         orders = self.cliques.orders[batch]
         slots = ranges(self.cliques.start[batch], orders)
-        table.point[slots[table.dead[slots]]] = 0.0
-        squares = table.diagonal[slots] * table.point[slots] ** 2
-        table.eta[batch] = self.off_diagonal[batch] + np.add.reduceat(
-            squares, np.cumsum(orders) - orders
-        )
+        point = self.offered[slots] * ~diagonal.dead[slots]
+        squares = np.add.reduceat(diagonal.value[slots] * point**2, np.cumsum(orders) - orders)
+        value = self.off_diagonal[batch] + squares
+        return [Solutions(batch, value, value, np.zeros(len(batch)), point)]
 
 
 def candidates(
-    cliques: Cliques, traits: Traits, certificate: Certificate, X: BlockMatrix, run: Run
+    presolve: Presolve, traits: Traits, report: Certificate, X: BlockMatrix, run: Run
 ) -> Iterator[Floats]:
     """Points by vertex, the likeliest first. They are yet to be checked."""
+    cliques = presolve.cliques
     clique_of, vertex = cliques.clique_of, cliques.vertex
     squares = np.maximum(X.at(vertex, vertex), 0.0)
     anchor_squares = squares[cliques.anchors][clique_of]
@@ -61,19 +65,21 @@ def candidates(
     squares[cliques.form.twins] = squares[cliques.form.twins].max(axis=1, keepdims=True)
     roots = np.sqrt(_ratio(squares, anchor_squares))
     enumerated = traits.polyhedral & (cliques.orders <= QUICKLY_ENUMERATED)
-    by_roots = of_kind(certificate, "lp", "sign")[clique_of]
+    by_roots = of_kind(report, "lp", "sign")[clique_of]
     row = roots
     if not (enumerated[clique_of] | by_roots).all():
-        row = _anchor_rows(cliques, X, of_kind(certificate, "complementarity") & ~enumerated)
+        row = _anchor_rows(cliques, X, of_kind(report, "complementarity") & ~enumerated)
 
     def point(by_roots: Bools, barred: Bools) -> Floats:
         offered = np.where(by_roots, roots, row)
         offered[cliques.anchors] = 1.0
-        polish = _Polish(cliques, run, offered, enumerated, barred & ~traits.is_anchor)
-        polish.climb()
-        return polish.minimiser()
+        solver = _Offered(cliques, run, offered, enumerated, barred & ~traits.is_anchor)
+        table = Table(cliques)
+        for wave in waves(table, solver):
+            table.record(*solver.solve(np.concatenate(wave), table.diagonal))
+        return table.minimiser()
 
-    outside = enumerated[clique_of] & (roots**2 <= SUPPORT * natural_sizes(cliques) ** 2)
+    outside = enumerated[clique_of] & (roots**2 <= SUPPORT * presolve.sizes**2)
     yield point(by_roots, outside)
     # Below an anchor that is only noise, the ratios are noise too.
     faint = (squares <= SUPPORT) & (np.diff(cliques.children[0])[:-1] > 0)
@@ -81,7 +87,7 @@ def candidates(
         yield point(by_roots, outside | faint)
     if outside.any():
         yield point(by_roots, outside & (roots == 0))
-    general = of_kind(certificate, "general") & ~enumerated
+    general = of_kind(report, "general") & ~enumerated
     if general.any():
         yield point(by_roots | general[clique_of], outside)
 

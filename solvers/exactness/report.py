@@ -3,13 +3,12 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from enum import IntFlag, auto
 
 import numpy as np
 from numpy.typing import NDArray
 
 from blockclique.arrays import Bools, Ints
-from blockclique.solvers.qop.solver import ExactSweep
+from blockclique.solvers.exactness.facts import Fact
 from blockclique.structure import CliqueTree
 
 KINDS = ("linear", "complementarity", "lp", "convex", "sign", "general")
@@ -23,27 +22,10 @@ WHOLE_CLASS = {
 }
 
 
-class Fact(IntFlag):
-    ORDER_4 = auto()
-    BLOCKS_4 = auto()
-    POLYHEDRAL = auto()
-    PAIRS = auto()
-    INEQUALITY = auto()
-    COPOSITIVE = auto()
-    NO_RAY = auto()
-    RAY = auto()
-    UNBOUNDED = auto()
-    LP = auto()
-    SIGN = auto()
-    CONVEX_CONSTRAINTS = auto()
-    CONVEX = auto()
-    CONVEX_BEFORE_UPDATE = auto()
-    UPDATE_KNOWN = auto()
-    SETTLED = auto()
-
-
 @dataclass(frozen=True)
 class CliqueReport:
+    """What the theorems say of one clique."""
+
     name: str
     order: int
     kind: str
@@ -55,7 +37,16 @@ class CliqueReport:
 
 
 class Certificate:
-    """A sequence of `CliqueReport`, in the order of `tree`."""
+    """The exactness report: which cliques the paper's theorems cover, and why.
+
+    `certify` and `solve` make it. It is a sequence of `CliqueReport`, in the order of `tree`.
+    It proves no value; that is the job of an instance's certificate.
+
+    Args:
+        tree: The problem's clique tree.
+        facts: By clique, the hypotheses that hold.
+        split_constraints: How many constraints were taken apart into rows and pairs.
+    """
 
     def __init__(self, tree: CliqueTree, facts: Ints, split_constraints: int = 0) -> None:
         self.tree, self._facts, self._split_constraints = tree, facts, split_constraints
@@ -87,6 +78,7 @@ class Certificate:
         return dict(counts)
 
     def summary(self) -> str:
+        """One line: the theorem that applies, or the first clique that none covers."""
         if self.certified:
             split = ", with constraints split as in Theorem 3.1 (iii) and Remark 3.2 (a)"
             split = split if self._split_constraints else ""
@@ -115,54 +107,6 @@ class Certificate:
 def of_kind(certificate: Certificate, *kinds: str) -> Bools:
     facts = [fact for fact in certificate._counts if _kind(fact) in kinds]
     return np.isin(certificate._facts, facts)
-
-
-def establish(sweep: ExactSweep, tree: CliqueTree, relaxation_is_finite: bool = False) -> Ints:
-    """The facts about each clique, after a sweep that has updated the objectives."""
-    cliques, traits, table = sweep.cliques, sweep.traits, sweep.table
-    facts = np.zeros(len(cliques), dtype=np.int32)
-
-    def note(fact: Fact, where: Bools) -> None:
-        np.bitwise_or(facts, where * np.int32(fact), out=facts)
-
-    # An untrustworthy value spoils every update above it. It is rare, so all are set aside.
-    solved = ~np.isnan(table.eta) & (not sweep.troubles)
-    tested = solved & (sweep.has_parent(np.arange(len(cliques))) | sweep.ray_tested_at_top)
-    tested |= solved & traits.polyhedral & ~traits.has_pairs
-    no_ray = (sweep.bounded | tested | relaxation_is_finite) & ~table.ray
-    small = tree.orders <= 4
-    note(Fact.ORDER_4 | Fact.BLOCKS_4, small)
-    note(Fact.POLYHEDRAL | Fact.COPOSITIVE, traits.polyhedral)
-    note(Fact.PAIRS, traits.has_pairs)
-    note(Fact.NO_RAY, no_ray)
-    note(Fact.RAY, table.ray)
-    note(Fact.UNBOUNDED, table.eta == -np.inf)
-    note(Fact.SETTLED, solved | sweep.bounded | relaxation_is_finite)
-    rest = ~(small & traits.polyhedral & no_ray)
-    if not rest.any():
-        return facts
-
-    if not small.all():
-        note(Fact.BLOCKS_4, traits.largest_block <= 4)
-    note(Fact.INEQUALITY, ~traits.no_inequality)
-    note(Fact.COPOSITIVE, traits.copositive_equalities)
-    note(Fact.LP, traits.lp)
-    note(Fact.SIGN, traits.sign)
-    note(Fact.CONVEX_CONSTRAINTS, traits.convex_constraints)
-    child_eta = np.zeros(cliques.form.order + 1)
-    child_eta[cliques.parent_slot[~solved | table.ray | (table.eta == -np.inf)]] = np.nan
-    known = np.isfinite(np.add.reduceat(child_eta[:-1] + table.diagonal_error, cliques.anchors))
-    note(Fact.UPDATE_KNOWN, known)
-    candidates = rest & traits.convex_constraints & ~traits.lp
-    for fact, wanted, diagonal in (
-        (Fact.CONVEX, known, table.diagonal - table.diagonal_error),
-        (Fact.CONVEX_BEFORE_UPDATE, True, cliques.diagonal),
-    ):
-        batch = np.flatnonzero(candidates & wanted)
-        convex = batch[traits.convex_objective(batch, diagonal, table.dead)]
-        facts[convex] |= np.int32(fact)
-        candidates[convex] = False
-    return facts
 
 
 def _meets_lemma_2_3(fact: Fact) -> bool:

@@ -11,11 +11,11 @@ from blockclique.arrays import Floats
 from blockclique.problem import Problem
 from blockclique.solvers.backends.conic import Request
 from blockclique.solvers.backends.scip import ScipAnswer, run_scip
+from blockclique.solvers.checks.tolerances import objective_floor
 from blockclique.solvers.qop.polish import polished
-from blockclique.solvers.result import Status
-from blockclique.solvers.run import Run, objective_floor
+from blockclique.solvers.result import Failure, Status
+from blockclique.solvers.run import Run
 from blockclique.solvers.tree.presolve import power_of_two
-from blockclique.solvers.tree.sweep import Trouble
 
 # On an unbounded set the search need not end.
 OPEN_NODES = 20_000
@@ -32,7 +32,7 @@ class Searched(NamedTuple):
     error: float = 0.0
     x: Floats | None = None
     bound: float | None = None
-    trouble: Trouble | None = None
+    trouble: Failure | None = None
 
 
 class Search:
@@ -63,12 +63,12 @@ class Search:
 
     def result(self) -> Searched:
         answer = self._first_answer()
-        self.run.heard("scip", answer.word, answer.claim)
+        self.run.record("scip", answer.word, answer.claim)
         if answer.claim is Status.INFEASIBLE:
             return Searched(np.inf)
         value, x = self._checked(answer)
         if answer.claim in (Status.TIME_LIMIT, Status.MEMORY_LIMIT):
-            trouble = Trouble(answer.claim, f"SCIP stopped with {answer.word!r}")
+            trouble = Failure(answer.claim, f"SCIP stopped with {answer.word!r}")
             bound = None if np.isnan(answer.bound) else self.unit * min(answer.bound, value)
             return Searched(self.unit * value, np.inf, x, bound, trouble)
         if self.is_open and self._points_to_infinity(answer) and self._diverges():
@@ -88,7 +88,7 @@ class Search:
         if why or x is None:
             status = Status.ERROR if answer.claim is Status.ERROR else Status.INACCURATE
             why = why or "but no feasible point lies near its own"
-            trouble = Trouble(status, f"SCIP said {answer.word!r}, {why}")
+            trouble = Failure(status, f"SCIP said {answer.word!r}, {why}")
             return Searched(self.unit * value, np.inf, x, None, trouble)
         error = abs(value - bound)
         return Searched(self.unit * value, self.unit * error, x, self.unit * min(bound, value))

@@ -6,7 +6,7 @@ import numpy as np
 
 from blockclique.arrays import Bools, Floats, Ints, as_indices, offsets
 from blockclique.jit import compiled
-from blockclique.solvers.tree.elimination import EPSILON
+from blockclique.solvers.checks.tolerances import EPSILON
 
 # A form that couples more variables than this is not tested.
 LARGEST_COUPLING = 5000

@@ -9,9 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockclique.arrays import Floats, Ints
+from blockclique.arrays import Bools, Floats, Ints
+from blockclique.form import Monomials, Rows
 from blockclique.jit import compiled_in_place
-from blockclique.solvers.tree.elimination import EPSILON, ROUNDING, eliminate
+from blockclique.solvers.checks.tolerances import EPSILON, ROUNDING
+from blockclique.solvers.tree.cliques import Cliques
+from blockclique.solvers.tree.elimination import eliminate
+from blockclique.solvers.tree.solver import Diagonal, kernel_of
 
 LARGEST_ORDER = 20
 # What `_stationary_point` returns, other than a positive factor of lost accuracy.
@@ -50,6 +54,67 @@ class Workspace(NamedTuple):
             Q, A, conflicts, best, np.zeros((points, n)), found, support,
             matrix, history, favour, pivot_row, basis, hessian, step, x,
         )  # fmt: skip
+
+
+class Enumeration(NamedTuple):
+    """The sweep's kernel for cliques with linear rows and pairs only."""
+
+    start: Ints
+    term_start: Ints
+    objective: Monomials
+    row_start: Ints
+    rows: Rows
+    pair_start: Ints
+    pairs: Ints
+    barred: Bools
+    """By slot: held at zero, beside the dead ones."""
+    work: Workspace
+    minimiser: Floats
+
+    @classmethod
+    def of(
+        cls, cliques: Cliques, chosen: Bools, barred: Bools | None = None, points: int = 0
+    ) -> "Enumeration":
+        form = cliques.form
+        work = Workspace.sized(int(np.diff(cliques.row_start)[chosen].max(initial=0)), points)
+        return cls(
+            *(cliques.start, cliques.term_start, form.objective, cliques.row_start, form.rows),
+            *(cliques.pair_start, form.pairs),
+            barred=np.zeros(form.order, dtype=bool) if barred is None else barred,
+            work=work,
+            minimiser=work.best,
+        )
+
+
+@kernel_of(Enumeration)
+@compiled_in_place
+def enumerate_clique(
+    data: Enumeration, clique: int, diagonal: Diagonal
+) -> tuple[float, float, float, int]:
+    """Lay one clique out as dense matrices, and find its best face."""
+    work, rows = data.work, data.rows
+    base, order = data.start[clique], data.start[clique + 1] - data.start[clique]
+    first, count = data.row_start[clique], data.row_start[clique + 1] - data.row_start[clique]
+    barred = np.int64(0)
+    for a in range(order):
+        for b in range(order):
+            work.Q[a, b] = 0.0
+        for r in range(count):
+            work.A[r, a] = 0.0
+        work.Q[a, a], work.conflicts[a] = diagonal.value[base + a], 0
+        barred |= np.int64(diagonal.dead[base + a] or data.barred[base + a]) << a
+    for t in range(data.term_start[clique], data.term_start[clique + 1]):
+        a, b = data.objective.i[t] - base, data.objective.j[t] - base
+        work.Q[a, b] = work.Q[b, a] = data.objective.value[t] / 2
+    for r in range(count):
+        for t in range(rows.start[first + r], rows.start[first + r + 1]):
+            work.A[r, rows.vertex[t] - base] = rows.value[t]
+    for p in range(data.pair_start[clique], data.pair_start[clique + 1]):
+        a, b = data.pairs[p, 0] - base, data.pairs[p, 1] - base
+        work.conflicts[a] |= 1 << b
+        work.conflicts[b] |= 1 << a
+    value, error, faces = best_face(work, order, count, barred)
+    return value, value, error, faces
 
 
 @compiled_in_place

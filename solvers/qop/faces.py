@@ -4,37 +4,29 @@ import numpy as np
 
 from blockclique.arrays import Bools, Floats, Ints, as_indices
 from blockclique.form import Form, Monomials, Quadratics, Rows
-from blockclique.solvers.backends import get_backend
-from blockclique.solvers.run import Run
+from blockclique.solvers.qop.enumeration import Enumeration, enumerate_clique
 from blockclique.solvers.tree.cliques import as_one_clique
 from blockclique.solvers.tree.presolve import natural_sizes, rescale
-from blockclique.solvers.tree.subtrees import recession_form
-from blockclique.solvers.tree.sweep import Sweep
+from blockclique.solvers.tree.side_problems import recession_form
+from blockclique.solvers.tree.solver import Diagonal, Solution
 
 # A curvature or a slope that is this small a share of its terms is zero.
 FLAT = 1e-12
 LARGEST_COPOSITIVE = 14
 
 
-class Faces(Sweep):
+def enumerate_faces(form: Form) -> tuple[Solution, Floats]:
     """The best stationary point of a form with only rows and pairs, and all the others."""
-
-    def __init__(self, form: Form, run: Run, diagonal_error: Floats | float = 0.0) -> None:
-        super().__init__(as_one_clique(form), run)
-        self.enumerated[:] = True
-        self.table.diagonal_error[:] = diagonal_error
-        room, found = -1, 256
-        while found > room:
-            room, work = found, self.workspace(found)
-            self.advance(0, 1, work)
-            found = int(work.found[0])
-        self.points = work.points[:found, : form.order]
-
-    def solve(self, ready: Ints, irregular: Ints) -> None:
-        raise AssertionError("a single enumerated clique leaves nothing to solve")
+    clique, room, found = as_one_clique(form), -1, 256
+    while found > room:
+        room, kernel = found, Enumeration.of(clique, np.ones(1, dtype=bool), points=found)
+        bound, value, error, _ = enumerate_clique(kernel, 0, Diagonal.of(clique))
+        found = int(kernel.work.found[0])
+    best = Solution(bound, value, error, kernel.minimiser[: form.order] * (value < np.inf))
+    return best, kernel.work.points[:found, : form.order]
 
 
-def is_unbounded(form: Form, run: Run, diagonal_error: Floats) -> bool:
+def is_unbounded(form: Form, diagonal_error: Floats) -> bool:
     """Eaves's test: from some vertex x, a feasible direction d has d'Qd < 0, or d'Qd = 0 and
     x'Qd < 0. It is enough to try the stationary points among the directions of unit sum."""
     size = natural_sizes(as_one_clique(form))
@@ -42,7 +34,7 @@ def is_unbounded(form: Form, run: Run, diagonal_error: Floats) -> bool:
     Q = np.zeros((form.order, form.order))
     Q[form.objective.i, form.objective.j] = form.objective.value / 2
     Q += Q.T
-    directions = _clean(Faces(recession_form(form), run).points)
+    directions = _clean(enumerate_faces(recession_form(form))[1])
     directions[:, 0] = 0.0
     gradient, bulk = directions @ Q, directions @ np.abs(Q)
     curvature = np.sum(gradient * directions, axis=1)
@@ -50,7 +42,7 @@ def is_unbounded(form: Form, run: Run, diagonal_error: Floats) -> bool:
     candidates = np.flatnonzero(curvature <= noise)
     if not len(candidates):
         return False
-    vertices = _clean(Faces(form._replace(objective=form.objective.where(slice(0))), run).points)
+    vertices = _clean(enumerate_faces(form._replace(objective=form.objective.where(slice(0))))[1])
     for d in candidates:
         starts = vertices[_compatible(vertices, directions[d], form.pairs)]
         slopes = starts @ gradient[d] + 10 * FLAT * (starts @ bulk[d])
@@ -70,8 +62,8 @@ def is_copositive(terms: Monomials) -> bool:
         *(len(vertices) + 1, Monomials(i, j, terms.value), Rows.fixing(i[:0]), nothing),
         *(Quadratics.none(), nothing, i[:0]),
     )
-    table = Faces(recession_form(form), Run(get_backend("clarabel"))).table
-    return bool(table.eta[0] >= -table.error[0])
+    least = enumerate_faces(recession_form(form))[0]
+    return bool(least.value >= -least.error)
 
 
 def _clean(points: Floats) -> Floats:

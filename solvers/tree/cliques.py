@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from blockclique.arrays import Floats, Ints, as_indices, segment_ids
+from blockclique.arrays import Bools, Floats, Ints, as_indices, segment_ids
 from blockclique.form import Form, Monomials, Quadratics, Rows
 from blockclique.jit import compiled
 from blockclique.structure import CliqueTree, group_by
@@ -54,6 +54,10 @@ class Cliques:
     def children(self) -> tuple[Ints, Ints]:
         """The cliques anchored at each slot, as offsets and numbers. The tops come last."""
         return group_by(self.parent_slot, self.form.order + 1)
+
+    @cached_property
+    def has_parent(self) -> Bools:
+        return self.parent_slot < self.form.order
 
     def slots(self, clique: int) -> slice:
         return slice(self.start[clique], self.start[clique + 1])

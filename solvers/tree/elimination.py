@@ -1,13 +1,8 @@
 """Gauss-Jordan elimination that tells a true zero from rounding, at any scale of the rows."""
 
-import numpy as np
-
 from blockclique.arrays import Floats, Ints
 from blockclique.jit import compiled_in_place
-
-EPSILON = float(np.finfo(float).eps)
-# An entry that has cancelled to this share of what went into it is zero.
-ROUNDING = 32 * EPSILON
+from blockclique.solvers.checks.tolerances import ROUNDING
 
 
 @compiled_in_place

@@ -1,5 +1,7 @@
 """What the constraints say before any solver runs: which variables vanish, and their sizes."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -10,6 +12,29 @@ from blockclique.solvers.tree.cliques import Cliques
 
 PASSES = 12
 LARGEST_PROBED = 60
+
+
+class Presolve:
+    """These facts for one set of cliques, each computed when it is first asked for."""
+
+    def __init__(self, cliques: Cliques) -> None:
+        self.cliques = cliques
+
+    @cached_property
+    def zero(self) -> Bools:
+        """By slot."""
+        return forced_zero(self.cliques)
+
+    @cached_property
+    def bounded(self) -> Bools:
+        """By clique: whether anchor 0 plainly leaves only the point 0."""
+        vanishes = forced_zero(self.cliques, anchors_vanish=True)
+        return np.bincount(self.cliques.clique_of[~vanishes], minlength=len(self.cliques)) == 0
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """By slot."""
+        return natural_sizes(self.cliques)
 
 
 def forced_zero(cliques: Cliques, anchors_vanish: bool = False) -> Bools:

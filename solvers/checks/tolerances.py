@@ -1,0 +1,30 @@
+"""The thresholds by which answers are judged, each with its reason."""
+
+from typing import Any
+
+import numpy as np
+
+from blockclique.problem import Problem
+
+EPSILON = float(np.finfo(float).eps)
+ROUNDING = 32 * EPSILON
+"""A sum that has cancelled to this share of its terms has no sign: a few dozen operations, each
+good to half a unit in the last place, can leave that much."""
+FEASIBILITY = 1e-6
+"""The largest `Problem.violation` of a point that is returned, as in most solvers."""
+FLOOR_SHARE = 0.01
+"""Where the objective's terms vanish, its largest coefficient counts for this share of itself."""
+
+
+def error_floor(smallest: Any, largest: Any) -> Any:
+    """What an error is compared with when the objective's terms all but vanish at the optimum.
+
+    It follows the coefficients, so that a multiple of the objective is judged like the objective.
+    """
+    return np.maximum(smallest, np.minimum(1.0, FLOOR_SHARE * largest))
+
+
+def objective_floor(problem: Problem) -> float:
+    """`error_floor` for a whole problem."""
+    size = np.abs(np.concatenate([problem.Q.data, problem.c[problem.c != 0]]))
+    return float(error_floor(size.min(), size.max())) if len(size) else 1.0
