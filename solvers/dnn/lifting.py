@@ -58,16 +58,23 @@ class _Layout:
         self.blocks, self.order = blocks, order
         self.block_of = segment_ids(blocks.start)
         self.local = np.arange(len(blocks.slot)) - blocks.start[self.block_of]
-        keys = self.block_of.astype(np.int64) * order + blocks.slot
-        self.by_key = np.argsort(keys, kind="stable")
-        self.keys = keys[self.by_key]
+        owned = np.flatnonzero(blocks.owner[blocks.slot] == self.block_of)
+        self.own_place = np.zeros(order, dtype=np.int64)
+        self.own_place[blocks.slot[owned]] = owned
         self.entry_start = offsets(self.local + 1)
 
     def home(self, i: Ints, j: Ints) -> Ints:
         return np.minimum(self.blocks.owner[i], self.blocks.owner[j])
 
     def place(self, block: Ints, slot: Ints) -> Ints:
-        return self.by_key[np.searchsorted(self.keys, block.astype(np.int64) * self.order + slot)]
+        # In a tree of blocks, a slot that a block does not own is its anchor, and comes first.
+        blocks = self.blocks
+        place = np.where(blocks.owner[slot] == block, self.own_place[slot], blocks.start[block])
+        if (blocks.slot[place] == slot).all():
+            return place
+        keys = self.block_of.astype(np.int64) * self.order + blocks.slot
+        by_key = np.argsort(keys, kind="stable")
+        return by_key[np.searchsorted(keys[by_key], block.astype(np.int64) * self.order + slot)]
 
     def entry_of_places(self, p: Ints, q: Ints) -> Ints:
         return self.entry_start[np.maximum(p, q)] + self.local[np.minimum(p, q)]
@@ -146,11 +153,13 @@ def lift(
         )
     parts = [part._replace(A=part.A @ to_entries) for part in parts]
     column_clique = np.repeat(block_clique, ranks * (ranks + 1) // 2)
-    parts.append(Part(CONE, column_clique, -sparse.eye_array(variables), own=np.arange(variables)))
+    own = -sparse.eye_array(variables, format="csr")
+    parts.append(Part(CONE, column_clique, own, own=np.arange(variables)))
 
     objective = form.objective
     cost = np.bincount(layout.entry(objective.i, objective.j), objective.value, len(p))
-    unscaled = sparse.diags_array(scale[i] * scale[j]) @ to_entries
+    unscaled = to_entries.copy()
+    unscaled.data *= np.repeat(scale[i] * scale[j], np.diff(unscaled.indptr))
     every = np.arange(form.order)
     variable_size = np.zeros(variables)
     variable_size[variable_start[1:] - 1] = size[blocks.slot[free]] ** 2

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from blockclique.arrays import Bools, Floats, Ints, as_indices, ranges, segment_ids
+from blockclique.arrays import Bools, Floats, as_indices, segment_ids
 from blockclique.solvers.dnn.blocks import aggregated_tree
 from blockclique.solvers.dnn.factors import factor_small
 from blockclique.solvers.dnn.matrices import BlockMatrix
@@ -21,7 +21,6 @@ from blockclique.solvers.qop.traits import Traits
 from blockclique.solvers.run import Run
 from blockclique.solvers.tree.cliques import Cliques, descend
 from blockclique.solvers.tree.presolve import Presolve
-from blockclique.solvers.tree.solver import Diagonal, Solutions
 from blockclique.solvers.tree.table import Table
 from blockclique.solvers.tree.waves import waves
 
@@ -35,22 +34,16 @@ class _Offered:
     def __init__(
         self, cliques: Cliques, run: Run, offered: Floats, enumerated: Bools, barred: Bools
     ) -> None:
-        self.cliques, self.run = cliques, run
-        self.compiled, self.barred, self.offered = enumerated, barred, offered * ~barred
-        i, j, value = self.cliques.form.objective
-        products, owner = value * offered[i] * offered[j], segment_ids(self.cliques.term_start)
-        self.off_diagonal = np.bincount(owner, products, len(self.cliques)).astype(float)
+        self.cliques, self.run, self.compiled = cliques, run, np.ones(len(cliques), dtype=bool)
+        self.enumerated, self.barred, self.offered = enumerated, barred, offered * ~barred
 
     def kernel(self) -> Enumeration:
-        return Enumeration.of(self.cliques, self.compiled, self.barred)
-
-    def solve(self, batch: Ints, diagonal: Diagonal) -> list[Solutions]:
-        orders = self.cliques.orders[batch]
-        slots = ranges(self.cliques.start[batch], orders)
-        point = self.offered[slots] * ~diagonal.dead[slots]
-        squares = np.add.reduceat(diagonal.value[slots] * point**2, np.cumsum(orders) - orders)
-        value = self.off_diagonal[batch] + squares
-        return [Solutions(batch, value, value, np.zeros(len(batch)), point)]
+        kernel = Enumeration.of(self.cliques, self.enumerated, self.barred)
+        best = np.zeros(max(len(kernel.minimiser), self.cliques.orders.max(initial=0)))
+        work = kernel.work._replace(best=best)
+        return kernel._replace(
+            kept=~self.enumerated, offered=self.offered, work=work, minimiser=best
+        )
 
 
 def candidates(
@@ -75,8 +68,8 @@ def candidates(
         offered[cliques.anchors] = 1.0
         solver = _Offered(cliques, run, offered, enumerated, barred & ~traits.is_anchor)
         table = Table(cliques)
-        for wave in waves(table, solver):
-            table.record(*solver.solve(np.concatenate(wave), table.diagonal))
+        for _ in waves(table, solver):  # The kernel leaves only what lies above an overflow.
+            pass
         return table.minimiser()
 
     outside = enumerated[clique_of] & (roots**2 <= SUPPORT * presolve.sizes**2)

@@ -68,6 +68,10 @@ class Enumeration(NamedTuple):
     pairs: Ints
     barred: Bools
     """By slot: held at zero, beside the dead ones."""
+    kept: Bools
+    """By clique: its point is the one in `offered`, and only its value is sought."""
+    offered: Floats
+    """By slot."""
     work: Workspace
     minimiser: Floats
 
@@ -81,6 +85,8 @@ class Enumeration(NamedTuple):
             *(cliques.start, cliques.term_start, form.objective, cliques.row_start, form.rows),
             *(cliques.pair_start, form.pairs),
             barred=np.zeros(form.order, dtype=bool) if barred is None else barred,
+            kept=np.zeros(len(cliques), dtype=bool),
+            offered=np.zeros(0),
             work=work,
             minimiser=work.best,
         )
@@ -94,6 +100,14 @@ def enumerate_clique(
     """Lay one clique out as dense matrices, and find its best face."""
     work, rows = data.work, data.rows
     base, order = data.start[clique], data.start[clique + 1] - data.start[clique]
+    if data.kept[clique]:
+        value, x, terms = 0.0, data.minimiser, data.objective
+        for a in range(order):
+            x[a] = 0.0 if diagonal.dead[base + a] else data.offered[base + a]
+            value += diagonal.value[base + a] * x[a] * x[a]
+        for t in range(data.term_start[clique], data.term_start[clique + 1]):
+            value += terms.value[t] * x[terms.i[t] - base] * x[terms.j[t] - base]
+        return value, value, 0.0, 1
     first, count = data.row_start[clique], data.row_start[clique + 1] - data.row_start[clique]
     barred = np.int64(0)
     for a in range(order):
