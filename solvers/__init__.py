@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from blockclique.solvers.backends import solver_availability
     from blockclique.solvers.dnn.export import write_relaxation
     from blockclique.solvers.exactness.report import Certificate
+    from blockclique.solvers.proof.api import prove
     from blockclique.solvers.result import Result, Status
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "Result",
     "Status",
     "certify",
+    "prove",
     "solve",
     "solver_availability",
     "write_relaxation",
@@ -26,6 +28,7 @@ _MODULES = {
     "Result": "result",
     "Status": "result",
     "certify": "api",
+    "prove": "proof.api",
     "solve": "api",
     "solver_availability": "backends",
     "write_relaxation": "dnn.export",
