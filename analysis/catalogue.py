@@ -1,11 +1,13 @@
 """Everything that can be asked for by name."""
 
+from dataclasses import asdict
 from importlib import import_module
 from typing import Any
 
 from rich.console import Group, RenderableType
 
 from blockclique.analysis.adapters.plugins import registered
+from blockclique.analysis.adapters.registry import ADAPTERS
 from blockclique.analysis.campaign.suite import builtin_suites
 from blockclique.analysis.display import terminal_table
 from blockclique.formats.choices import EXTENSIONS, READ_FORMATS, RELAXATION_FORMATS, WRITE_FORMATS
@@ -22,6 +24,7 @@ METHODS = {
 
 
 def catalogue() -> dict[str, Any]:
+    """Each kind of name, as JSON values. This tries the back ends, but loads no adapter."""
     reasons = solver_availability() | {"scip": _import_failure("pyscipopt")}
     return {
         "families": {
@@ -35,6 +38,15 @@ def catalogue() -> dict[str, Any]:
         },
         "methods": METHODS,
         "solvers": {name: {"available": not why, "reason": why} for name, why in reasons.items()},
+        "adapters": {
+            name: {
+                "available": not adapter.unavailable(),
+                "install": adapter.install,
+                "format": adapter.format,
+                **asdict(adapter.scope),
+            }
+            for name, adapter in ADAPTERS.items()
+        },
         "plugins": registered(),
         "suites": builtin_suites(),
         "formats": {
@@ -57,6 +69,8 @@ def _import_failure(module: str) -> str | None:
 
 
 def as_renderable(names: dict[str, Any]) -> RenderableType:
+    """The catalogue as tables for the terminal."""
+
     def family(name: str, entry: dict[str, Any]) -> tuple[str, str]:
         options = ", ".join(option for option in entry["options"] if option != "root")
         return name, entry["description"] + (f" (options: {options})" if options else "")
@@ -64,6 +78,10 @@ def as_renderable(names: dict[str, Any]) -> RenderableType:
     def state(name: str, entry: dict[str, Any]) -> tuple[str, str]:
         use = ", for branch-and-bound and exact" if name == "scip" else ""
         return name, f"available{use}" if entry["available"] else f"unavailable: {entry['reason']}"
+
+    def adapter(name: str, entry: dict[str, Any]) -> tuple[str, ...]:
+        purpose = "DNN" if entry["format"] in RELAXATION_FORMATS else f"QOP, {entry['kind']}"
+        return name, purpose, "yes" if entry["available"] else "no", entry["install"]
 
     def format(name: str, entry: dict[str, Any]) -> tuple[str, ...]:
         uses = " and ".join(use for use in ("read", "write") if entry[use])
@@ -79,6 +97,9 @@ def as_renderable(names: dict[str, Any]) -> RenderableType:
         ("method", ""): list(names["methods"].items()),
         ("suite", ""): list(names["suites"].items()),
         ("solver", ""): [state(*item) for item in names["solvers"].items()],
+        ("for stress and suites", "solves", "installed", "to get it"): [
+            adapter(*item) for item in names["adapters"].items()
+        ],
         ("plug-in", ""): list(names["plugins"].items()),
     }
     parts = [("", terminal_table(header, rows)) for header, rows in tables.items() if rows]

@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 
 from blockclique.errors import InputError
 
-VERSION = 1
+VERSION = 2
+"""Of campaign rows, stress trials and cases. Version 1 judged by the scaled error."""
 RowType = TypeVar("RowType")
 
 
@@ -28,6 +29,7 @@ def strict(value: Any) -> Any:
 
 
 def encode(row: Any) -> bytes:
+    """One line of the file."""
     return json.dumps(strict(asdict(row)), allow_nan=False, separators=(",", ":")).encode() + b"\n"
 
 

@@ -19,7 +19,9 @@ def compare(
     ] = None,
     solver: options.Solver = "clarabel",
     formulation: options.Formulation = "reduced",
-    tolerance: options.Tolerance = 1e-6,
+    tolerance: Annotated[
+        float, typer.Option(metavar="T", help="The relative error that is asked for and judged.")
+    ] = 1e-6,
     time_limit: Annotated[float, typer.Option(metavar="S", help="Seconds for each method.")] = 20.0,
     memory_limit: options.MemoryLimit = None,
     workers: Annotated[int, typer.Option(metavar="N", min=1, help="Cores for each method.")] = 1,

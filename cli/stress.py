@@ -1,16 +1,14 @@
 """`blockclique stress`."""
 
-import shlex
 import sys
 import time
-from collections import Counter
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from blockclique.analysis.display import counted, printable
+from blockclique.analysis.display import printable
 from blockclique.cli import options
 from blockclique.cli.output import console, tell
 from blockclique.cli.run import progress_bar
@@ -21,16 +19,14 @@ if TYPE_CHECKING:
     from blockclique.analysis.stress.subjects import Subject
     from blockclique.analysis.stress.sweep import Findings
 
-SHOWN_CASES = 12
-
 
 def stress(
     solver: Annotated[
         list[str] | None,
         typer.Option(
             metavar="S",
-            help="clarabel, scs, scip, a cvxpy name, a method such as exact, an installed "
-            "plug-in, or a function as module:name or file.py:name. Repeatable.",
+            help="A name that `blockclique list` shows, such as scip, csdp or gurobi, a method "
+            "such as exact, or a function as module:name or file.py:name. Repeatable.",
         ),
     ] = None,
     command: Annotated[
@@ -61,7 +57,7 @@ def stress(
         str | None, typer.Option(metavar="SIZE", help="For one solve, such as 4GB.")
     ] = None,
     tolerance: Annotated[
-        float, typer.Option(metavar="T", help="The scaled error beyond which an answer is wrong.")
+        float, typer.Option(metavar="T", help="The relative error beyond which an answer is wrong.")
     ] = 1e-4,
     formulation: Annotated[
         str | None, typer.Option(metavar="F", help="reduced or lifted. By default both.")
@@ -85,17 +81,44 @@ def stress(
     replay: Annotated[
         Path | None, typer.Option(metavar="CASE", help="Run one stored case, and no sweep.")
     ] = None,
+    scope: Annotated[
+        str | None,
+        typer.Option(metavar="KIND", help="What your solver is for: global, local or convex."),
+    ] = None,
+    constraints: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LIST",
+            help="Those that it takes, with commas: linear, quadratic, complementarity, binary.",
+        ),
+    ] = None,
+    max_variables: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="The most that it takes.")
+    ] = None,
+    require_point: Annotated[
+        bool, typer.Option("--require-point", help="An optimum of the QOP without x is a fault.")
+    ] = False,
+    unplanted: Annotated[
+        bool, typer.Option("--unplanted", help="Sweep unplanted instances, with proved brackets.")
+    ] = False,
+    file: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="MODEL", help="Use this model, with a proved bracket, and no sweep. Repeatable."
+        ),
+    ] = None,
 ) -> None:
     """Test a solver on ever harder instances with known answers, and shrink what it gets wrong.
 
-    Exits with 1 after a wrong answer, a crash or a hang.
+    Exits with 1 after a wrong answer, a crash or a hang, or if no answer was correct.
     """
     began = time.monotonic()
     from blockclique.analysis import values
     from blockclique.analysis.adapters.setting import Setting
     from blockclique.analysis.stress import sweep
-    from blockclique.analysis.stress.plan import plan
+    from blockclique.analysis.stress.plan import file_steps, plan
     from blockclique.analysis.stress.subjects import subjects
+    from blockclique.analysis.stress.summary import has_passed, place
 
     budget = values.positive("--budget", budget)
     limit = min(10.0, budget / 4) if time_limit is None else time_limit
@@ -106,13 +129,21 @@ def stress(
         tolerance=values.fraction("--tolerance", tolerance),
         time_limit=values.positive("--time-limit", limit),
         memory_limit=options.byte_count("--memory-limit", memory_limit),
+        require_point=require_point,
     )
-    tested = subjects(solver or (), command, format, name, formulation, common)
+    declared = {"scope": scope, "constraints": constraints, "max_variables": max_variables}
+    tested = subjects(solver or (), command, format, name, formulation, common, declared)
     if replay is not None:
         raise typer.Exit(_replay(tested, replay))
     if output is None:
         raise InputError("give the folder for the results: -o DIR")
-    steps = plan(dial or (), family or (), cliques, seed)
+    if file and (dial or family or unplanted):
+        raise InputError(
+            "--file replaces the sweep, so it takes no --dial, --family or --unplanted"
+        )
+    steps = (
+        file_steps(file) if file else plan(dial or (), family or (), cliques, seed, not unplanted)
+    )
     bar = progress_bar()
     task = bar.add_task("stress", total=len(steps) * len(tested))
 
@@ -120,31 +151,25 @@ def stress(
         bar.update(task, completed=done, total=total)
         import_module("blockclique.analysis.report")  # Slow, so paid for within the budget.
         if trial.case:
-            tell(f"{trial.solver}: {trial.outcome} at {_place(trial)}")
+            tell(f"{trial.solver}: {trial.outcome} at {place(trial)}")
 
     for_report = min(budget / 4, 4 + budget / 30)
     left = budget - for_report - (time.monotonic() - began)
     with bar:
         found = sweep.stress(tested, steps, output, left, advance)
     _summarise(found, tested, output, tolerance)
-    is_untested = {subject.label for subject in tested} - {trial.solver for trial in found.trials}
-    raise typer.Exit(1 if found.failures or is_untested else 0)
-
-
-def _place(trial: "Trial") -> str:
-    return f"{trial.dial} {trial.level}" if trial.level else "baseline"
+    raise typer.Exit(0 if has_passed(found, tested) else 1)
 
 
 def _replay(tested: list["Subject"], case: Path) -> int:
     from blockclique.analysis.judging import FAULTS
-    from blockclique.analysis.stress.cases import is_proved, read_case
+    from blockclique.analysis.stress.cases import read_case
     from blockclique.analysis.stress.sweep import replay
+    from blockclique.analysis.stress.trial import is_proved
 
     instance, code = read_case(case), 0
     for subject in tested:
-        if not is_proved(instance, subject) or (
-            subject.setting.is_relaxation and instance.dnn is None
-        ):
+        if not is_proved(instance, subject):
             raise InputError(f"{case}: its certificate does not prove the relaxation's value")
         trial = replay(subject, instance)
         print(printable(": ".join(filter(None, (trial.solver, trial.outcome, trial.message)))))
@@ -153,31 +178,17 @@ def _replay(tested: list["Subject"], case: Path) -> int:
 
 
 def _summarise(found: "Findings", tested: list["Subject"], output: Path, tolerance: float) -> None:
-    from blockclique.analysis.judging import OUTCOMES
     from blockclique.analysis.report import stress_table, write_report
     from blockclique.analysis.stress.rows import load_trials
+    from blockclique.analysis.stress.summary import summary
 
     if found.trials:
         console().print(stress_table(load_trials(output)))
-        print(f"The level at which each solver first fails; the tolerance is {tolerance:g}.\n")
-    for subject in tested:
-        counts = Counter(trial.outcome for trial in found.trials if trial.solver == subject.label)
-        tally = ", ".join(f"{counts[name]:,} {name}" for name in OUTCOMES[::-1] if counts[name])
-        tally = tally or "no trial ended within the budget; give a larger --budget"
-        print(printable(f"{subject.label}: {tally}"))
-    if found.untried:
-        print(f"The budget ended with {counted(found.untried, 'trial')} of the sweep left.")
-    failures = sorted(found.failures, key=lambda failure: OUTCOMES.index(failure.original.outcome))
-    for failure in failures[:SHOWN_CASES]:
-        trial = failure.shrunk or failure.original
-        size = counted(trial.cliques or 0, "clique") + (
-            "" if failure.is_minimal else ", not minimal"
+        print(
+            f"The level at which each solver first fails, at a relative error of {tolerance:g}.\n"
         )
-        print("\n" + printable(f"{trial.solver}: {trial.outcome} at {_place(trial)} ({size})"))
-        print("  " + printable(trial.message))
-        print("  " + printable(f"sh {shlex.quote(str(failure.smallest / 'replay.sh'))}"))
-    if len(failures) > SHOWN_CASES:
-        print(f"\n{len(failures) - SHOWN_CASES} more are in {printable(output / 'cases')}")
+    for line in summary(found, tested, output):
+        print(printable(line))
     if found.trials:
         sys.stdout.flush()
         tell(f"report: {write_report(output)}")

@@ -7,21 +7,27 @@ import shlex
 import shutil
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
+from blockclique.analysis.adapters.scope import Scope, declared_scope
 from blockclique.errors import InputError
 from blockclique.formats.choices import RELAXATION_FORMATS, WRITE_FORMATS
 
 ENTRY_POINTS = "blockclique.solvers"
 FORMATS = (*WRITE_FORMATS, *RELAXATION_FORMATS)
+CONIC = "conic"
+"""The format of the adapters whose solvers read no file: the relaxation as numpy arrays."""
+SCOPE_KEYS = ("scope", "constraints", "max_variables")
 
 
 @dataclass(frozen=True)
 class Plugin:
+    """A solver that follows the protocol of docs/stress.md. It has a command or a function."""
+
     command: tuple[str, ...] = ()
     function: str = ""
     """`module:function` or `file.py:function`."""
@@ -29,10 +35,15 @@ class Plugin:
     """None hands a function the Problem itself."""
     folder: str = "."
     """Where a command runs, and where a function's module is looked for."""
+    scope: Scope | None = None
+    """None leaves it to the function's own attributes, and otherwise sets no limit."""
+    adapter: str = ""
+    """Its name in the registry, if it is one of our adapters."""
 
     @property
     def is_relaxation(self) -> bool:
-        return self.format in RELAXATION_FORMATS
+        """Whether it is given the DNN relaxation rather than the QOP."""
+        return self.format in (*RELAXATION_FORMATS, CONIC)
 
     def words(self, values: Mapping[str, Any]) -> list[str]:
         """The command, with each `{name}` replaced by its value."""
@@ -43,6 +54,7 @@ class Plugin:
 
 
 def command_plugin(command: str | Sequence[str], format: str | None, folder: Path) -> Plugin:
+    """From a command line or its words, which hold `{input}`. It will run in `folder`."""
     try:
         words = tuple(shlex.split(command) if isinstance(command, str) else command)
     except ValueError as error:
@@ -76,7 +88,25 @@ def registered() -> dict[str, str]:
     return {point.name: point.value for point in entry_points(group=ENTRY_POINTS)}
 
 
+def with_scope(plugin: Plugin, entry: Mapping[str, Any]) -> Plugin:
+    """The plug-in with the scope that `entry` declares by any of `SCOPE_KEYS`."""
+    is_declared = any(entry.get(key) is not None for key in SCOPE_KEYS)
+    return replace(plugin, scope=declared_scope(entry)) if is_declared else plugin
+
+
+def scope_of(plugin: Plugin) -> Scope:
+    """What the plug-in is for. This loads its function, so it is for use inside a worker."""
+    function = load_function(plugin) if plugin.function else None
+    if plugin.scope:
+        return plugin.scope
+    try:
+        return declared_scope({key: getattr(function, key, None) for key in SCOPE_KEYS})
+    except InputError as error:
+        raise InputError(f"{plugin.function}: {error}") from None
+
+
 def check_program(plugin: Plugin) -> None:
+    """Raise InputError unless the command's program can be run."""
     program = plugin.command[0]
     if not shutil.which(os.path.join(plugin.folder, program) if os.sep in program else program):
         raise InputError(f"cannot run {program!r}: not found, or not executable")
@@ -84,6 +114,7 @@ def check_program(plugin: Plugin) -> None:
 
 @cache
 def load_function(plugin: Plugin) -> Callable[..., Any]:
+    """Import the plug-in's function, or raise InputError."""
     place, _, name = plugin.function.rpartition(":")
     try:
         if place.endswith(".py"):

@@ -17,9 +17,14 @@ KILLED = "killed at the hard time limit"
 KEPT_OUTPUT = 1 << 26
 """Bytes. The last line may hold a point of a million variables."""
 
+KEPT_LOG = 1 << 15
+"""Bytes of a solver's log that a case keeps."""
+
 
 @dataclass
 class Finished:
+    """How a program ended, and the last of what it printed."""
+
     code: int | None
     """None if it was killed at the time limit."""
     stdout: bytes
@@ -67,6 +72,7 @@ def _read_some(pipes: dict[int, bytearray], patience: float) -> bool:
 
 
 def end_descendants() -> None:
+    """Kill every process below this one."""
     for _ in range(200):  # One may fork while the others die.
         living = False
         for process in psutil.Process().children(recursive=True):
@@ -80,6 +86,7 @@ def end_descendants() -> None:
 
 
 def reap() -> None:
+    """Collect the children that have ended."""
     with suppress(ChildProcessError):
         while os.waitpid(-1, os.WNOHANG)[0]:
             pass
@@ -96,6 +103,12 @@ def describe_exit(who: str, code: int, output: bytes) -> str:
     return f"{who} {ending}" + (f": {last_line(output)[:300]}" if output.strip() else "")
 
 
+def as_log(output: bytes) -> str:
+    """The end of a solver's output, as text."""
+    return "[...]\n" * (len(output) > KEPT_LOG) + output[-KEPT_LOG:].decode(errors="replace")
+
+
 def last_line(output: bytes) -> str:
+    """The last line that is not blank."""
     line = output.rstrip().rpartition(b"\n")[2].rpartition(b"\r")[2]
     return line.decode("utf-8-sig", errors="replace").strip()

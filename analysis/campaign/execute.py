@@ -1,34 +1,45 @@
 """One job on one worker, from its instance to its row."""
 
 import statistics
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from datetime import UTC, datetime
 
 from blockclique.analysis.adapters.reply import Reply
-from blockclique.analysis.adapters.setting import Setting
+from blockclique.analysis.adapters.setting import STARTUP_ALLOWANCE, Setting
 from blockclique.analysis.campaign.jobs import Job
 from blockclique.analysis.campaign.rows import Row
 from blockclique.analysis.judging import Judgement, verdict
 from blockclique.analysis.workers import calls, machine
-from blockclique.analysis.workers.attempt import SETUP_SECONDS, attempt
+from blockclique.analysis.workers.attempt import SETUP_SECONDS, attempt, worker_for
 from blockclique.analysis.workers.sources import File, Generated, file_digest
 from blockclique.analysis.workers.worker import Stopped, Worker
 from blockclique.errors import InputError
 
-WORST_FIRST = ("wrong", "failed", "inaccurate", "unverified", "correct")
+UNANSWERED = ("failed", "unsupported")
+WORST_FIRST = ("wrong", "failed", "unsupported", "inaccurate", "local", "unverified", "correct")
 
 
 def run_job(worker: Worker, default_memory: int, job: Job, skip: str = "") -> Row:
-    """`skip` is the reason, if any, to record the job without solving it."""
+    """Run one job with all its repeats.
+
+    Args:
+        worker: Where it runs.
+        default_memory: Bytes, for a setting that has no memory limit.
+        job: The job.
+        skip: The reason, if any, to record the job without solving it.
+
+    Returns:
+        Its row, however it ended.
+    """
     setting = replace(job.setting, memory_limit=job.setting.memory_limit or default_memory)
     row = blank_row(replace(job, setting=setting), job.key)
     source = job.source
     if isinstance(source, File) and file_digest(source.path) != source.digest:
         raise InputError(f"{source.path} changed during the run; give the same command again")
-    worker.use_threads(setting.threads)
+    loader = worker_for(worker, setting)
     try:
         seconds = max(SETUP_SECONDS, setting.time_limit)
-        facts = worker.call(calls.describe, source, seconds=seconds, memory=setting.memory_limit)
+        facts = loader.call(calls.describe, source, seconds=seconds, memory=setting.memory_limit)
         row = replace(row, **facts)
         row.reference = row.dnn if setting.is_relaxation else row.optimum
     except InputError as error:
@@ -43,7 +54,8 @@ def run_job(worker: Worker, default_memory: int, job: Job, skip: str = "") -> Ro
     if skip:
         row.status, row.message = "skipped", skip
     row.cpu, row.cores = machine.cpu(), machine.cores()
-    row.versions = machine.versions(setting.solver)
+    row.system, row.machine_memory = machine.system(), machine.memory()
+    row.versions = machine.versions(setting.solver) | row.versions
     row.finished = datetime.now(UTC).isoformat(timespec="seconds")
     return row
 
@@ -66,19 +78,22 @@ def blank_row(job: Job, key: str) -> Row:
 def _measure(worker: Worker, source: Generated | File, setting: Setting, row: Row) -> Row:
     """The row tells of the worst repeat. One that fails is the last."""
     runs: list[tuple[Reply, Judgement]] = []
-    while len(runs) < setting.repeats and (not runs or verdict(*runs[-1]) != "failed"):
+    while len(runs) < setting.repeats and (not runs or verdict(*runs[-1]) not in UNANSWERED):
         reply, judgement = attempt(worker, source, setting)
         _enforce_limits(reply, judgement, setting)
         runs.append((reply, judgement))
     reply, judgement = min(runs, key=lambda run: WORST_FIRST.index(verdict(*run)))
-    told = {name: value for name, value in vars(reply).items() if name not in ("x", "killed")}
+    columns = {column.name for column in fields(Row)} - {"version"}
+    told = {
+        name: value for name, value in (vars(reply) | vars(judgement)).items() if name in columns
+    }
+    if judgement.reference is None and not setting.chordal:
+        told["reference"] = row.reference
     row = replace(row, **told, verdict=verdict(reply, judgement))
-    if judgement.reference is not None or setting.chordal:
-        row.reference = judgement.reference
-    row.scaled_error, row.relative_error = judgement.scaled_error, judgement.relative_error
-    row.gap, row.message = judgement.gap, "; ".join(filter(None, (judgement.reason, reply.message)))
-    timed = [run for run, _ in runs if run.seconds > 0] if row.verdict != "failed" else [reply]
-    row.times = [run.seconds for run in timed if run.seconds > 0]
+    row.message = "; ".join(filter(None, (judgement.reason(), reply.message)))
+    row.versions = {setting.solver: reply.version} if reply.version else {}
+    timed = [reply] if row.verdict in UNANSWERED else [run for run, _ in runs if run.seconds > 0]
+    row.times = [run.own_seconds for run in timed if run.seconds > 0]
     row.seconds = statistics.median(row.times) if row.times else None
     row.seconds_min, row.seconds_max = min(row.times, default=None), max(row.times, default=None)
     row.timings = {
@@ -91,9 +106,9 @@ def _measure(worker: Worker, source: Generated | File, setting: Setting, row: Ro
 
 def _enforce_limits(reply: Reply, judgement: Judgement, setting: Setting) -> None:
     """An answer that overran a limit before it could be stopped does not count as solved."""
-    if verdict(reply, judgement) in ("failed", "wrong"):
+    if verdict(reply, judgement) in (*UNANSWERED, "wrong"):
         return
-    if reply.seconds > setting.time_limit:
+    if reply.seconds > setting.time_limit + STARTUP_ALLOWANCE * (reply.startup_seconds or 0.0):
         reply.message = f"the answer ({reply.status}) came after the time limit"
         reply.status, judgement.outcome = "time_limit", "honest failure"
     elif setting.memory_limit and (reply.peak_memory or 0) > setting.memory_limit:

@@ -9,7 +9,7 @@ from blockclique.analysis.jsonl import VERSION, read_rows, to_frame
 from blockclique.errors import InputError
 
 RESULTS = "results.jsonl"
-VERDICTS = ("correct", "inaccurate", "wrong", "failed", "unverified")
+VERDICTS = ("correct", "inaccurate", "wrong", "failed", "unverified", "local", "unsupported")
 PHASES = ("structure", "build", "solver", "certificate", "recovery")
 RESIDUALS = ("primal", "dual", "gap", "error", "point")
 
@@ -41,6 +41,9 @@ class Row:
     maximize: bool = False
     optimum: float | None = None
     dnn: float | None = None
+    bracket_low: float | None = None
+    """With `bracket_high`, the proved range of the optimum."""
+    bracket_high: float | None = None
 
     method: str = ""
     """One of `METHODS`; `plugin` for a plug-in that is asked the QOP."""
@@ -48,7 +51,9 @@ class Row:
     formulation: str = ""
     """Empty for a method that solves no relaxation."""
     plugin: dict[str, Any] = field(default_factory=dict)
-    """A plug-in's command or function, and its format."""
+    """A plug-in's command or function, its format and its declared scope."""
+    scope: str = ""
+    """What a plug-in is for: `global`, `local` or `convex`."""
     chordal: bool = False
     solver_options: dict[str, Any] = field(default_factory=dict)
     tolerance: float | None = None
@@ -62,9 +67,13 @@ class Row:
     repeats: int | None = None
 
     status: str
-    """A `Status`, or `crashed` or `skipped`."""
+    """A `Status`, or `crashed`, `skipped` or `unsupported`."""
     verdict: str
-    """One of `VERDICTS`. Only `correct` counts as solved."""
+    """One of `VERDICTS`. Only `correct` counts as solved.
+
+    It goes by `relative_error`. In a row of version 1 it went by `scaled_error`."""
+    outcome: str = ""
+    """The finer word that a stress test uses."""
     message: str = ""
     solver_used: str = ""
     solver_status: str = ""
@@ -76,9 +85,15 @@ class Row:
     certified: bool = False
     attained: bool = False
     reference: float | None = None
-    """What `value` is judged against: `dnn` for a relaxation, otherwise `optimum`."""
+    """What `value` is judged against: `dnn` for a relaxation, otherwise `optimum`.
+
+    Without those, it is the end of the bracket that decides the verdict, if one does."""
     scaled_error: float | None = None
     relative_error: float | None = None
+    """`|value - reference| / max(1, |reference|)`."""
+    cliques_right: int | None = None
+    """With `cliques_wrong`: where the optimal point is unique, how the returned one compares."""
+    cliques_wrong: int | None = None
     gap: float | None = None
     """For a relaxation, how far its value falls short of `optimum`, over max(1, |optimum|)."""
     residuals: dict[str, float] = field(default_factory=dict)
@@ -88,6 +103,9 @@ class Row:
     seconds_min: float | None = None
     seconds_max: float | None = None
     times: list[float] = field(default_factory=list)
+    """The method's own work in each repeat. Version 1 included the exactness certificate's."""
+    startup_seconds: float | None = None
+    """What a plug-in takes on a trivial problem. It is a part of each of `times`."""
     timings: dict[str, float] = field(default_factory=dict)
     """Median seconds by phase."""
     peak_memory: int | None = None
@@ -97,6 +115,9 @@ class Row:
 
     cpu: str = ""
     cores: int | None = None
+    system: str = ""
+    machine_memory: int | None = None
+    """Bytes, within any container's limit."""
     versions: dict[str, str] = field(default_factory=dict)
     finished: str = ""
     """UTC, in ISO 8601."""
@@ -128,6 +149,7 @@ def export_results(frame: Any, path: str | os.PathLike[str]) -> None:
 
 
 def as_csv(frame: Any) -> bytes:
+    """The rows as CSV that is safe to open in a spreadsheet."""
     return frame.map(_inert).to_csv(index=False).encode(errors="backslashreplace")
 
 

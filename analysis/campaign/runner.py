@@ -23,7 +23,7 @@ from blockclique.analysis.workers.worker import Stopped
 from blockclique.errors import InputError
 from blockclique.solvers.result import Status
 
-STATUSES = (*map(str, Status), "crashed", "skipped")
+STATUSES = (*map(str, Status), "crashed", "skipped", "unsupported")
 Progress = Callable[[int, int, Row | None], None]
 
 

@@ -24,6 +24,7 @@ PLUGIN_KEYS = {
     "command": lambda place, value: value if isinstance(value, str) else _words(place, value),
     "function": values.text,
     "format": values.text,
+    **dict.fromkeys(plugins.SCOPE_KEYS, lambda place, value: value),  # `with_scope` checks them.
 }
 # Words that people reach for, and that no spelling check would turn into ours.
 SYNONYMS = {
@@ -145,7 +146,9 @@ def _plugin(place: str, entry: Any, folder: Path) -> plugins.Plugin:
         if ("command" in given) == ("function" in given):
             raise InputError("give either command or function")
         if "command" in given:
-            return plugins.command_plugin(given["command"], given.get("format"), folder)
-        return plugins.function_plugin(given["function"], given.get("format"), folder)
+            plugin = plugins.command_plugin(given["command"], given.get("format"), folder)
+        else:
+            plugin = plugins.function_plugin(given["function"], given.get("format"), folder)
+        return plugins.with_scope(plugin, given)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from blockclique.analysis.adapters.reply import DEFINITE, Reply
 from blockclique.analysis.adapters.setting import Setting
 from blockclique.analysis.display import error, figures, number, terminal_fields, terminal_table
-from blockclique.analysis.judging import Judgement, verdict
+from blockclique.analysis.judging import Judgement, relative_error, verdict
 from blockclique.analysis.workers.attempt import attempt
 from blockclique.analysis.workers.worker import Worker
 from blockclique.instance import Instance
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 
 class Entry(NamedTuple):
+    """One method's run."""
+
     setting: Setting
     reply: Reply
     judgement: Judgement
@@ -51,20 +53,26 @@ def run_methods(instance: Instance, settings: Iterable[Setting]) -> list[Entry]:
 
 
 def conclude(instance: Instance, entries: Sequence[Entry]) -> Conclusion:
+    """What the verified answers say together, and where they contradict each other.
+
+    Args:
+        instance: The model, with whatever its file states.
+        entries: The methods' runs. Two values agree within twice the largest tolerance, relative.
+
+    Returns:
+        The DNN value, the QOP's and their gap. There is no gap after a conflict.
+    """
     sense = -1.0 if instance.problem.maximize else 1.0
     tolerance = max(entry.setting.tolerance for entry in entries)
 
     def agree(first: float, second: float) -> bool:
-        # Each may be off by the tolerance, on the scale of the objective's terms.
-        return first == second or abs(first - second) <= 2 * tolerance * scale
+        # Each may be off by the tolerance.
+        return relative_error(first, second) <= 2 * tolerance
 
     verified = [entry for entry in entries if entry.is_verified]
-    sizes = [abs(entry.reply.value) for entry in verified if entry.reply.status == "optimal"]
-    sizes += [_scale(instance, entry) for entry in verified]
-    scale = max([1.0, *sizes])
     result = Conclusion(
         conflicts=[
-            f"{entry.setting.method} against the file: {entry.judgement.reason}"
+            f"{entry.setting.method} against the file: {entry.judgement.reason()}"
             for entry in entries
             if verdict(entry.reply, entry.judgement) == "wrong"
         ]
@@ -85,6 +93,13 @@ def conclude(instance: Instance, entries: Sequence[Entry]) -> Conclusion:
     direct = [entry for entry in verified if not entry.setting.is_relaxation]
     result.dnn, result.dnn_source = settled(relaxations, "DNN")
     result.qop, result.qop_source = settled(direct, "QOP")
+    points = [sense * e.reply.x_value for e in entries if e.reply.x_value is not None]
+    best = min([*points, *(sense * entry.reply.value for entry in direct)], default=math.inf)
+    for setting, reply, _ in entries:
+        bound = -math.inf if reply.bound is None else sense * reply.bound
+        if bound > best and not agree(bound, best):
+            said = f"{setting.method}'s bound {number(reply.bound)}"
+            result.conflicts.append(f"{said} cuts off the value {number(sense * best)}")
     if result.dnn is None:
         return result
     if not direct:
@@ -95,7 +110,6 @@ def conclude(instance: Instance, entries: Sequence[Entry]) -> Conclusion:
         }
         result.qop_source = next((proof for proof, holds in proofs.items() if holds), "")
         result.qop = result.dnn if result.qop_source else None
-    points = [sense * e.reply.x_value for e in entries if e.reply.x_value is not None]
     target = min(points, default=None) if result.qop is None else sense * result.qop
     if target is None:
         return result
@@ -114,13 +128,8 @@ def conclude(instance: Instance, entries: Sequence[Entry]) -> Conclusion:
     return result
 
 
-def _scale(instance: Instance, entry: Entry) -> float:
-    if instance.x is not None:
-        return instance.problem.magnitude(instance.x)
-    return entry.judgement.magnitude or 0.0
-
-
 def as_record(instance: Instance, entries: Sequence[Entry], found: Conclusion) -> dict[str, Any]:
+    """The comparison as JSON values."""
     methods = [
         {
             "method": setting.method,
@@ -130,22 +139,33 @@ def as_record(instance: Instance, entries: Sequence[Entry], found: Conclusion) -
             "verdict": verdict(reply, judgement),
             **{
                 name: getattr(reply, name)
-                for name in ("value", "bound", "x_value", "certified", "seconds", "message")
+                for name in ("value", "bound", "x_value", "certified", "message")
             },
-            "scaled_error": judgement.scaled_error,
+            "seconds": reply.own_seconds,
+            "certificate_seconds": reply.timings.get("certificate"),
+            **{
+                name: getattr(judgement, name)
+                for name in ("relative_error", "scaled_error", "cliques_right", "cliques_wrong")
+            },
         }
         for setting, reply, judgement in entries
     ]
-    return {**vars(found), "optimum": instance.optimum, "methods": methods}
+    return {
+        **vars(found),
+        "optimum": instance.optimum,
+        "bracket": instance.bracket,
+        "methods": methods,
+    }
 
 
 def as_renderable(
     instance: Instance, entries: Sequence[Entry], found: Conclusion
 ) -> "RenderableType":
+    """The comparison for the terminal."""
     from rich.console import Group
 
-    has_errors = any(entry.judgement.scaled_error is not None for entry in entries)
-    numeric = ["value", *["error"] * has_errors, "seconds"]
+    has_errors = any(entry.judgement.relative_error is not None for entry in entries)
+    numeric = ["value", *["rel. error"] * has_errors, "seconds"]
     rows, notes = [], []
     for entry in entries:
         setting, reply, judgement = entry
@@ -155,8 +175,8 @@ def as_renderable(
             [
                 *(setting.method, "DNN" if setting.is_relaxation else "QOP", reply.status),
                 f"({value})" if is_doubtful else value,
-                *[error(judgement.scaled_error)] * has_errors,
-                figures(reply.seconds),
+                *[error(judgement.relative_error)] * has_errors,
+                figures(reply.own_seconds),
             ]
         )
         if reply.status not in DEFINITE:
@@ -164,14 +184,14 @@ def as_renderable(
             parts = [f"{name} {number(end)}" for name, end in ends.items() if end is not None]
             parts += ["the value in brackets is not verified"] * is_doubtful
             notes.append((setting.method, "; ".join(filter(None, [reply.message, *parts]))))
+    stated = " to ".join(map(number, instance.bracket or ()))
+    stated = stated if instance.optimum is None else number(instance.optimum)
+    stated = stated and f"optimum {stated}"
     fields = [
         ("DNN value", _value(found.dnn, found.dnn_source)),
         ("QOP value", _value(found.qop, found.qop_source)),
         ("gap", _gap(found)),
-        *(
-            [("file states", f"optimum {number(instance.optimum)}")]
-            * (instance.optimum is not None)
-        ),
+        *[("file states", stated)] * bool(stated),
         *(("CONFLICT", conflict) for conflict in found.conflicts),
     ]
     table = terminal_table(["method", "solves", "status", *numeric], rows, numeric)

@@ -18,6 +18,8 @@ NOTHING = as_indices([])
 
 
 class Inspection:
+    """A model's sizes, clique tree and classes, found without solving it."""
+
     def __init__(self, instance: Instance) -> None:
         self.instance, self.problem = instance, instance.problem
         self.standard = standardise(self.problem)
@@ -27,6 +29,7 @@ class Inspection:
         self.is_quadratic = np.bincount(self.problem.terms.row, minlength=self.problem.rows) > 0
 
     def as_record(self) -> dict[str, Any]:
+        """The findings as JSON values."""
         problem, tree = self.problem, self.tree
         return {
             "variables": problem.variables,
@@ -36,6 +39,7 @@ class Inspection:
             "classes": self.certificate.classes,
             "optimum": self.instance.optimum,
             "dnn": self.instance.dnn,
+            "bracket": self.instance.bracket,
             "known_status": self._known_status(),
             "sense": "max" if problem.maximize else "min",
             "linear_rows": int((~self.is_quadratic).sum()),
@@ -54,6 +58,7 @@ class Inspection:
         }
 
     def as_fields(self) -> list[tuple[str, str]]:
+        """The findings as labelled lines."""
         problem, tree, certificate = self.problem, self.tree, self.certificate
         free = np.isneginf(problem.lower) & np.isposinf(problem.upper)
         kinds = _counts({"binary": problem.binary.sum(), "free": free.sum()}, plural=False)
@@ -224,6 +229,8 @@ class Inspection:
     def _known(self) -> str:
         optimum, dnn, status = self.instance.optimum, self.instance.dnn, self._known_status()
         text = "not known" if optimum is None else number(optimum)
+        if optimum is None and (bracket := self.instance.bracket):
+            return f"between {number(bracket[0])} and {number(bracket[1])}, as the file states"
         text += f" ({status})" if status not in (None, "optimal") else ""
         text += f"; DNN value {number(dnn)}" if dnn is not None and dnn != optimum else ""
         return text if optimum is None and dnn is None else f"{text}, as the file states"

@@ -1,64 +1,83 @@
-"""A failure on disk: the solver's input, the expected answer, its proof, and a replay command."""
+"""A failure on disk: the solver's input, both answers, the proof, a report and a replay command."""
 
 import json
 import re
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
-from blockclique.analysis.adapters.input_file import file_sign, write_input
+from blockclique.analysis.adapters.input_file import as_given, file_sign, input_name, write_input
+from blockclique.analysis.adapters.plugins import CONIC
 from blockclique.analysis.jsonl import VERSION, strict
 from blockclique.analysis.judging import status_of_value
+from blockclique.analysis.stress.case_report import case_report
+from blockclique.analysis.stress.reproducing import SCRIPT, adapter_script, own_command
 from blockclique.analysis.stress.rows import Trial
 from blockclique.analysis.stress.subjects import Subject, replay_command
+from blockclique.analysis.stress.trial import Evidence
 from blockclique.errors import InputError
 from blockclique.formats import read_instance, write
 from blockclique.formats.atomic import atomic_write
-from blockclique.formats.choices import EXTENSIONS
-from blockclique.generators import check_certificate
 from blockclique.instance import Instance
+from blockclique.proof import check_certificate
 
 INSTANCE = "instance.npz"
+REPORT = "report.md"
 
 
 def case_name(trial: Trial) -> str:
-    words = (trial.solver[:40], trial.outcome, trial.dial, trial.fingerprint[:6])
+    """The name of a failure's folder."""
+    words = (trial.solver[:40], trial.outcome, trial.dial[-40:], trial.fingerprint[:6])
     return "_".join(re.sub(r"[^a-z0-9]+", "-", word.lower()).strip("-") for word in words)
 
 
-def is_proved(instance: Instance, subject: Subject) -> bool:
-    """Whether the value that this solver is judged against holds, in exact arithmetic."""
-    check = check_certificate(instance)
-    return check.proves_dnn if subject.setting.is_relaxation else check.valid
-
-
-def write_case(folder: Path, instance: Instance, subject: Subject, trial: Trial) -> None:
-    problem, setting = instance.problem, subject.setting
+def write_case(folder: Path, subject: Subject, evidence: Evidence) -> None:
+    """Write the files that docs/stress.md lists. All values have the sign of the solver's file."""
+    instance, setting = evidence.instance, subject.setting
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot write: {error.strerror}") from None
     write(instance, folder / INSTANCE)
-    file = "problem" + EXTENSIONS[subject.format][0]
-    write_input(problem, folder / file, subject.format, setting)
-    value = instance.dnn if setting.is_relaxation else instance.optimum
-    assert value is not None
-    has_point = instance.x is not None and not setting.is_relaxation
-    command = replay_command(subject, folder)
-    expected = {
-        "version": VERSION,
-        "file": file,
-        "status": status_of_value(value, problem),
-        "value": file_sign(problem, subject.format) * value,
-        "x": dict(zip(problem.names, strict(instance.x), strict=True)) if has_point else None,
-        "certificate": INSTANCE,
-        "replay": command,
-        "observed": asdict(trial),
+    for format in (subject.format, *["cbf"] * (subject.format == CONIC)):
+        write_input(instance.problem, folder / input_name(format), format, setting)
+    record = _record(folder, subject, evidence)
+    comment = "# Run from the folder in which the stress test was started."
+    texts = {
+        "expected.json": json.dumps(strict(record), indent=1) + "\n",
+        "replay.sh": f"#!/bin/sh\n{comment}\n{record['replay']}\n",
+        "solver.log": evidence.reply.log,
+        SCRIPT: adapter_script(subject),
+        REPORT: case_report(subject, evidence, record),
     }
-    with atomic_write(folder / "expected.json") as stream:
-        stream.write(json.dumps(strict(expected), indent=1).encode() + b"\n")
-    with atomic_write(folder / "replay.sh") as stream:
-        comment = "# Run from the folder in which the stress test was started."
-        stream.write(f"#!/bin/sh\n{comment}\n{command}\n".encode(errors="surrogateescape"))
+    for name, text in texts.items():
+        if text:
+            with atomic_write(folder / name) as stream:
+                stream.write(text.encode(errors="surrogateescape"))
+
+
+def _record(folder: Path, subject: Subject, evidence: Evidence) -> dict[str, Any]:
+    instance, reply, trial = evidence
+    problem, relaxed = as_given(instance.problem, subject.setting), subject.setting.is_relaxation
+    sign, value = file_sign(problem, subject.format), instance.dnn if relaxed else instance.optimum
+    bracket = instance.bracket and sorted(sign * end for end in instance.bracket)
+
+    def named(x: Any) -> dict[str, float] | None:
+        return None if x is None or relaxed else dict(zip(problem.names, strict(x), strict=True))
+
+    return {
+        "version": VERSION,
+        "file": input_name(subject.format),
+        "status": None if value is None else status_of_value(value, problem),
+        "value": None if value is None else sign * value,
+        "bracket": bracket,
+        "x": named(instance.x),
+        "certificate": INSTANCE,
+        "replay": replay_command(subject, folder),
+        "reproduce": own_command(subject),
+        "observed": asdict(trial),
+        "returned": {"x": named(reply.x), "matrix": reply.matrix, "packed": reply.packed},
+    }
 
 
 def read_case(path: Path) -> Instance:

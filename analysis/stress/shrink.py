@@ -25,6 +25,7 @@ def shrink(source: Generated, fails: Callable[[Generated], bool]) -> None:
 
 
 def kept(source: Generated) -> list[int]:
+    """The numbers of the cliques that the source keeps."""
     return list(source.options.get("keep", range(source.cliques)))
 
 

@@ -3,13 +3,19 @@
 import json
 import re
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from blockclique.analysis import values
 from blockclique.analysis.adapters import plugins
-from blockclique.analysis.adapters.registry import named_plugin
+from blockclique.analysis.adapters.registry import (
+    ON_THEIR_WORD,
+    adapter_of,
+    adapter_plugin,
+    named_plugin,
+)
 from blockclique.analysis.adapters.setting import Setting
 from blockclique.errors import InputError
 from blockclique.solvers.choices import FORMULATIONS, METHODS, RELAXATION_METHODS
@@ -17,6 +23,8 @@ from blockclique.solvers.choices import FORMULATIONS, METHODS, RELAXATION_METHOD
 
 @dataclass(frozen=True)
 class Subject:
+    """One solver, in one form, under test."""
+
     label: str
     setting: Setting
     arguments: tuple[str, ...]
@@ -38,8 +46,22 @@ def subjects(
     name: str | None,
     formulation: str | None,
     common: Setting,
+    scope: Mapping[str, Any] | None = None,
 ) -> list[Subject]:
-    """A solver of relaxations is tested on each formulation, unless one is given."""
+    """The solvers that the command line names.
+
+    Args:
+        solvers: Names, or functions as `module:name` or `file.py:name`.
+        command: A program's command line.
+        format: What the command or a function is given.
+        name: The label of a single solver.
+        formulation: Of the relaxation. Without one, a solver of relaxations is tested on both.
+        common: The limits, the tolerance and the options.
+        scope: What the command or a function is for, by `plugins.SCOPE_KEYS`.
+
+    Returns:
+        One subject for each solver and formulation.
+    """
     if not solvers and command is None:
         raise InputError("give a solver: --solver S, or --command 'PROGRAM {input}' --format F")
     formulation = formulation and values.choice("--formulation", formulation, FORMULATIONS)
@@ -48,8 +70,12 @@ def subjects(
         plugin = plugins.command_plugin(command, format, Path.cwd())
         plugins.check_program(plugin)
         named.append(_of_plugin(_program_name(plugin), plugin, ("--command", command), common))
-    if format and not any(subject.setting.plugin for subject in named):
-        raise InputError("--format says what a command or a function is given; there is none")
+    declared = {key: value for key, value in (scope or {}).items() if value is not None}
+    given = [*["format"] * bool(format), *declared]
+    if given and not any(map(_is_users, named)):
+        flag = "--" + given[0].replace("_", "-")
+        raise InputError(f"{flag} speaks of a command or a function; there is none")
+    named = [_declaring(one, declared) if _is_users(one) else one for one in named]
     if name and len(named) > 1:
         raise InputError("--name needs a single solver")
     if name:
@@ -63,26 +89,44 @@ def _by_name(solver: str, format: str | None, common: Setting) -> Subject:
     if name in METHODS:
         backend = "scip" if name == "branch-and-bound" else "clarabel"
         return Subject(name, replace(common, method=name, solver=backend), arguments)
-    is_function = ":" in solver and not name.startswith("cvxpy:")
+    if name == "native":
+        return Subject(name, replace(common, method="decomposed", solver=name), arguments)
     name = solver if solver in plugins.registered() else name
-    if is_function or named_plugin(name, Path.cwd(), METHODS):
+    is_function = ":" in solver and not name.startswith("cvxpy:")
+    plugin = None if is_function else named_plugin(name, Path.cwd(), METHODS)
+    if is_function or (plugin and not plugin.adapter):
         plugin = plugins.function_plugin(solver, format, Path.cwd())
         return _of_plugin(solver.rpartition("/")[2], plugin, arguments, common)
-    if name != "scip":
+    if plugin or name in ON_THEIR_WORD:
+        reason = adapter_of(name).unavailable()
+        subject = _of_plugin(name, adapter_plugin(name), arguments, common)
+    else:
         from blockclique.solvers.backends import get_backend
 
-        if reason := get_backend(name).unavailable():
-            raise InputError(f"{name} cannot run here: {reason}")
-    method = "branch-and-bound" if name == "scip" else "sparse"
-    return Subject(name, replace(common, method=method, solver=name, raw=True), arguments)
+        reason = get_backend(name).unavailable()
+        subject = Subject(name, replace(common, method="sparse", solver=name, raw=True), arguments)
+    if reason:
+        raise InputError(f"{name} cannot run here: {reason}")
+    return subject
 
 
 def _of_plugin(
     label: str, plugin: plugins.Plugin, arguments: tuple[str, ...], common: Setting
 ) -> Subject:
     method = "sparse" if plugin.is_relaxation else "plugin"
-    arguments += ("--format", plugin.format) if plugin.format else ()
+    arguments += ("--format", plugin.format) if plugin.format and not plugin.adapter else ()
     return Subject(label, replace(common, method=method, solver=label, plugin=plugin), arguments)
+
+
+def _is_users(subject: Subject) -> bool:
+    return subject.setting.plugin is not None and not subject.setting.plugin.adapter
+
+
+def _declaring(subject: Subject, declared: Mapping[str, Any]) -> Subject:
+    assert subject.setting.plugin is not None
+    setting = replace(subject.setting, plugin=plugins.with_scope(subject.setting.plugin, declared))
+    flags = [(f"--{key.replace('_', '-')}", str(value)) for key, value in declared.items()]
+    return Subject(subject.label, setting, sum(flags, subject.arguments))
 
 
 def _program_name(plugin: plugins.Plugin) -> str:
@@ -107,9 +151,11 @@ def _formulations(subject: Subject, given: str | None) -> Iterator[Subject]:
 
 
 def replay_command(subject: Subject, case: Path) -> str:
+    """The command line that runs this subject on a stored case."""
     setting = subject.setting
     words = ["blockclique", "stress", "--replay", str(case), *subject.arguments]
     words += ["--tolerance", repr(setting.tolerance), "--time-limit", f"{setting.time_limit:g}"]
+    words += ["--require-point"] * setting.require_point
     for key, value in setting.solver_options.items():
         words += ["--solver-option", f"{key}={json.dumps(value)}"]
     return shlex.join(words)

@@ -1,33 +1,34 @@
 """A stress run: sweep the dials within a budget, record each trial, and shrink what fails."""
 
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
+from blockclique.analysis.adapters.reply import Reply
 from blockclique.analysis.journal import Journal
-from blockclique.analysis.judging import FAULTS, OUTCOMES, WRONG
-from blockclique.analysis.stress.cases import case_name, is_proved, write_case
+from blockclique.analysis.judging import EXCUSED, FAULTS, OUTCOMES
+from blockclique.analysis.stress.cases import case_name, write_case
 from blockclique.analysis.stress.plan import SIZE, Step
 from blockclique.analysis.stress.rows import BASELINE, TRIALS, Trial
 from blockclique.analysis.stress.shrink import shrink
 from blockclique.analysis.stress.subjects import Subject
+from blockclique.analysis.stress.trial import Evidence, build, try_instance, versions
 from blockclique.analysis.workers import machine
-from blockclique.analysis.workers.attempt import attempt
 from blockclique.analysis.workers.sources import Generated
 from blockclique.analysis.workers.worker import Cancelled, Worker
 from blockclique.instance import Instance
 
-ADDING_A_CLIQUE = ("weakly-infeasible", "unbounded", "rayless")
 SWEEP_SHARE = 0.6
 """The share of the budget after which waiting failures are shrunk."""
 
 
 @dataclass
 class Failure:
+    """The first trial that shows one kind of fault, or of excused claim, and its case."""
+
     subject: Subject
     step: Step
     original: Trial
@@ -37,15 +38,22 @@ class Failure:
 
     @property
     def smallest(self) -> Path:
+        """The folder of its smallest version."""
         return self.folder / ("shrunk" if self.shrunk else "original")
 
 
 @dataclass
 class Findings:
+    """What a run found."""
+
     trials: list[Trial] = field(default_factory=list)
     failures: list[Failure] = field(default_factory=list)
     untried: int = 0
     """The steps for which the budget did not last."""
+    left_out: Counter[str] = field(default_factory=Counter)
+    """By solver, the steps that have no instance within its scope."""
+    last_replies: dict[str, Reply] = field(default_factory=dict)
+    """By solver."""
 
 
 @dataclass
@@ -62,11 +70,24 @@ def stress(
     budget: float,
     progress: Callable[[int, int, Trial], None] | None = None,
 ) -> Findings:
-    """Earlier trials of the same solvers in this folder are replaced. Earlier cases stay."""
+    """Run a stress test.
+
+    Args:
+        subjects: The solvers, which share the time equally.
+        steps: What each is given, in order.
+        directory: For the trials and the cases. Earlier trials of the same solvers are replaced,
+            and earlier cases stay.
+        budget: Seconds for the whole.
+        progress: Called after each trial, with the steps done, all steps and the trial.
+
+    Returns:
+        The trials and the failures.
+    """
     began = time.monotonic()
     end = began + budget
     lanes = [_Lane(subject, deque(steps)) for subject in subjects]
     found, total, shrunk = Findings(), len(steps) * len(lanes), 0
+    proved: dict[str, Instance] = {}
     with Journal(directory / TRIALS, Trial) as journal, Worker() as worker:
         while time.monotonic() < end:
             waiting, open_lanes = found.failures[shrunk:], [lane for lane in lanes if lane.steps]
@@ -80,85 +101,54 @@ def stress(
             lane = min(open_lanes, key=lambda lane: lane.seconds)
             worker.deadline = end
             with suppress(Cancelled):
-                trial = _take_step(worker, lane, found, directory)
-                _record(journal, found, trial)
+                step, evidence = _take_step(worker, lane, proved)
+                found.last_replies[lane.subject.label] = evidence.reply
+                if evidence.reply.is_out_of_scope:
+                    found.left_out[lane.subject.label] += 1
+                    continue
+                _record(journal, found, lane.subject, step, evidence)
                 if progress:
-                    progress(total - sum(len(lane.steps) for lane in lanes), total, trial)
+                    progress(total - sum(len(lane.steps) for lane in lanes), total, evidence.trial)
     found.untried = sum(len(lane.steps) for lane in lanes)
     return found
 
 
-def try_instance(worker: Worker, subject: Subject, instance: Instance, step: Step) -> Trial:
-    setting = subject.setting
-    capped = replace(setting, memory_limit=setting.memory_limit or machine.default_memory_limit(1))
-    reply, judgement = attempt(worker, instance, capped)
-    trial = Trial(
-        solver=subject.label,
-        dial=step.dial,
-        level=step.level,
-        top_level=step.top_level,
-        outcome=judgement.outcome,
-        family=step.source.family,
-        parameters=instance.parameters,
-        fingerprint=instance.problem.fingerprint(),
-        variables=instance.problem.variables,
-        cliques=_count_cliques(instance.parameters),
-        tolerance=setting.tolerance,
-        time_limit=setting.time_limit,
-        claim=reply.status,
-        solver_status=reply.solver_status,
-        value=reply.value,
-        expected=instance.dnn if setting.is_relaxation else instance.optimum,
-        scaled_error=judgement.scaled_error,
-        violation=reply.residuals.get("point"),
-        seconds=round(reply.seconds, 6),
-        message=judgement.reason or reply.message,
-    )
-    if step.dial == SIZE and reply.status in ("time_limit", "memory_limit"):
-        trial.outcome = "honest failure"  # Every solver runs out at some size.
-    if trial.outcome in FAULTS:
-        trial.confirmed = is_proved(instance, subject)
-    if trial.outcome == "unverified" or (trial.outcome in WRONG and not trial.confirmed):
-        raise RuntimeError(
-            f"the certificate of {instance.parameters} does not prove the expected answer, "
-            "so no solver is blamed; this is a fault in blockclique"
-        )
-    return trial
-
-
-def _record(journal: Journal[Trial], found: Findings, trial: Trial) -> None:
-    if not any(other.solver == trial.solver for other in found.trials):
-        journal.discard(lambda row: row.solver == trial.solver)
-    journal.append(trial)
-    found.trials.append(trial)
-
-
-def _count_cliques(parameters: dict[str, Any]) -> int | None:
-    if "cliques" not in parameters:
-        return None
-    added = any(dial in parameters.get("dials", ()) for dial in ADDING_A_CLIQUE)
-    return (len(parameters.get("keep", ())) or parameters["cliques"]) + added
-
-
-def _take_step(worker: Worker, lane: _Lane, found: Findings, directory: Path) -> Trial:
-    step, subject, began = lane.steps[0], lane.subject, time.monotonic()
-    instance = step.source.build()
-    trial = try_instance(worker, subject, instance, step)
+def _take_step(worker: Worker, lane: _Lane, proved: dict[str, Instance]) -> tuple[Step, Evidence]:
+    """The lane's next step, on the first family that is within the solver's scope."""
+    for step in lane.steps[0].alternatives():
+        instance = proved.get(repr(step.source)) or build(worker, step.source)
+        if step.source.prove:
+            proved[repr(step.source)] = instance  # Once for all solvers.
+        began = time.monotonic()
+        evidence = try_instance(worker, lane.subject, instance, step)
+        lane.seconds += time.monotonic() - began
+        if not evidence.reply.is_out_of_scope:
+            break
     lane.steps.popleft()
-    lane.seconds += time.monotonic() - began
-    if trial.claim == "time_limit" and step.dial != BASELINE:
-        # Harder levels would mostly cost the limit again, and tell nothing new.
+    claim = evidence.trial.claim
+    if step.level and (claim == "time_limit" or (claim, step.dial) == ("unsupported", SIZE)):
+        # Harder levels would mostly meet the same limit, and tell nothing new.
         lane.steps = deque(
             later for later in lane.steps if later.dial != step.dial or later.level < step.level
         )
+    return step, evidence
+
+
+def _record(
+    journal: Journal[Trial], found: Findings, subject: Subject, step: Step, evidence: Evidence
+) -> None:
+    trial = evidence.trial
     if not any(other.solver == trial.solver for other in found.trials):
-        trial.cpu, trial.versions = machine.cpu(), machine.versions(subject.setting.solver)
-    if trial.outcome in FAULTS and not any(_is_like(trial, f.original) for f in found.failures):
+        trial.cpu, trial.versions = machine.cpu(), versions(subject, evidence.reply)
+        journal.discard(lambda row: row.solver == trial.solver)
+    is_new = not any(_is_like(trial, failure.original) for failure in found.failures)
+    if trial.outcome in (*FAULTS, *EXCUSED) and is_new:
         trial.case = f"cases/{case_name(trial)}"
-        failure = Failure(subject, step, trial, directory / trial.case)
-        write_case(failure.smallest, instance, subject, trial)
+        failure = Failure(subject, step, trial, journal.path.parent / trial.case)
+        write_case(failure.smallest, subject, evidence)
         found.failures.append(failure)
-    return trial
+    journal.append(trial)
+    found.trials.append(trial)
 
 
 def _symptom(trial: Trial) -> tuple[str, str, str]:
@@ -166,8 +156,9 @@ def _symptom(trial: Trial) -> tuple[str, str, str]:
 
 
 def _is_like(trial: Trial, earlier: Trial) -> bool:
-    """A symptom counts anew on each dial, unless it shows with no dial at all."""
-    return _symptom(trial) == _symptom(earlier) and earlier.dial in (trial.dial, BASELINE)
+    """A symptom counts anew on each dial, unless it is excused or shows with no dial at all."""
+    is_same_place = trial.outcome in EXCUSED or earlier.dial in (trial.dial, BASELINE)
+    return _symptom(trial) == _symptom(earlier) and is_same_place
 
 
 def _shrink_all(worker: Worker, failures: list[Failure], end: float) -> None:
@@ -186,7 +177,7 @@ def _shrink_all(worker: Worker, failures: list[Failure], end: float) -> None:
 
 
 def _shrink(worker: Worker, failure: Failure) -> None:
-    best: tuple[Instance, Trial] | None = None
+    best: Evidence | None = None
 
     def fails(source: Generated) -> bool:
         nonlocal best
@@ -194,24 +185,25 @@ def _shrink(worker: Worker, failure: Failure) -> None:
             raise Cancelled
         dials = source.options.get("dials")
         level = failure.step.level if dials is None else dials.get(failure.step.dial, 0)
-        step, instance = replace(failure.step, source=source, level=level), source.build()
-        trial = try_instance(worker, failure.subject, instance, step)
-        if _symptom(trial) != _symptom(failure.original):
+        step = replace(failure.step, source=source, level=level)
+        evidence = try_instance(worker, failure.subject, build(worker, source), step)
+        if _symptom(evidence.trial) != _symptom(failure.original):
             return False
-        trial.case, best = failure.original.case, (instance, trial)
+        evidence.trial.case, best = failure.original.case, evidence
         return True
 
+    if not isinstance(failure.step.source, Generated):
+        return  # A part of a user's file is not their model.
     try:
         shrink(failure.step.source, fails)
         failure.is_minimal = True
     finally:
         if best:
-            instance, failure.shrunk = best
-            write_case(failure.smallest, instance, failure.subject, failure.shrunk)
+            failure.shrunk = best.trial
+            write_case(failure.smallest, failure.subject, best)
 
 
 def replay(subject: Subject, instance: Instance) -> Trial:
     """One stored instance, with no budget but the solver's time limit."""
-    step = Step("replay", 0, 0, Generated(instance.parameters.get("family", ""), 0))
     with Worker() as worker:
-        return try_instance(worker, subject, instance, step)
+        return try_instance(worker, subject, instance, Step("replay", 0, 0, Generated("", 0))).trial

@@ -2,40 +2,37 @@
 
 import copy
 import gc
-import json
-import os
 import sys
 import tempfile
-import time
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from blockclique.analysis.adapters import plugins
-from blockclique.analysis.adapters.input_file import file_sign, write_input
-from blockclique.analysis.adapters.programs import (
-    KILLED,
-    Finished,
-    describe_exit,
-    last_line,
-    run_program,
-)
-from blockclique.analysis.adapters.reply import Reply, parse_reply, unreadable
+from blockclique.analysis.adapters.asking import ask_built_in, ask_plugin
+from blockclique.analysis.adapters.input_file import input_name, write_input
+from blockclique.analysis.adapters.registry import adapter_of
+from blockclique.analysis.adapters.reply import UNSUPPORTED, Reply
 from blockclique.analysis.adapters.setting import Setting
 from blockclique.analysis.judging import Judgement, judge
+from blockclique.analysis.judging.cliques import count_cliques
+from blockclique.analysis.judging.excuses import excuse
 from blockclique.analysis.workers import memory
 from blockclique.analysis.workers.guardian import ask_for_time
 from blockclique.analysis.workers.sources import File, Generated
 from blockclique.errors import InputError
-from blockclique.formats.choices import EXTENSIONS
 from blockclique.instance import Instance
 from blockclique.problem import Problem
 
 WARM_UP = Generated("mixed", 4)
+TRIVIAL = Problem(Q=[[1.0, 0.0], [0.0, 1.0]], c=[-1.0, -1.0], upper=1.0)
+"""Within every scope, and solved at once by any solver."""
 
 
 @dataclass
 class State:
+    """The worker's instance, and what it has got ready."""
+
     source: Any = None
     instance: Instance | None = None
     facts: dict[str, Any] = field(default_factory=dict)
@@ -47,22 +44,23 @@ class State:
 _state = State()
 
 
-def load(source: Generated | File | Instance) -> None:
-    if source != _state.source:
+def load(source: Generated | File | Instance) -> Instance:
+    """Make this the worker's instance, unless it is already."""
+    if _state.instance is None or source != _state.source:
         _state.source = _state.instance = None  # Never hold two large instances.
         _state.instance = source if isinstance(source, Instance) else source.build()
         _state.source, _state.facts = source, {}
+    return _state.instance
 
 
 def describe(source: Generated | File) -> dict[str, Any]:
     """The fields of a row that depend on the instance alone."""
     from blockclique.graphs import clique_tree
 
-    load(source)
-    instance = _state.instance
-    assert instance is not None
+    instance = load(source)
     if not _state.facts:
         problem, tree = instance.problem, clique_tree(instance.problem)
+        low, high = instance.bracket or (None, None)
         _state.facts = {
             "fingerprint": problem.fingerprint(),
             "variables": problem.variables,
@@ -72,6 +70,8 @@ def describe(source: Generated | File) -> dict[str, Any]:
             "maximize": problem.maximize,
             "optimum": instance.optimum,
             "dnn": instance.dnn,
+            "bracket_low": low,
+            "bracket_high": high,
         }
         for name, kind in (("family", str), ("shape", str), ("seed", int)):
             if isinstance(instance.parameters.get(name), kind):
@@ -80,64 +80,116 @@ def describe(source: Generated | File) -> dict[str, Any]:
 
 
 def warm_up(setting: Setting) -> None:
-    """Import and compile what the setting needs. A plug-in is loaded but not called."""
-    trial = replace(setting, time_limit=0.5, memory_limit=None, repeats=1)
-    if trial in _state.warm:
+    """Import and compile what the setting needs. A user's plug-in is loaded but not called."""
+    brief = replace(setting, time_limit=0.5, memory_limit=None, repeats=1, startup=0.0)
+    plugin = setting.plugin
+    if brief in _state.warm or _absence(setting):
         return
-    if setting.plugin is None:
+    if plugin is None:
         problem = WARM_UP.build().problem
         for _ in range(4):  # Compiling uses up the limit, and so may hide later kernels.
             with Disturbance() as disturbance:
-                reply = _solve(problem, trial)
+                reply = ask_built_in(problem, brief)
             if not (disturbance.compiled and reply.status == "time_limit"):
                 break
-    elif setting.plugin.function:
-        plugins.load_function(setting.plugin)
+    elif plugin.adapter:
+        try:
+            ask_trivial(brief)
+        except (ValueError, TypeError) as error:
+            raise InputError(f"{setting.solver}: {error}") from None
+    elif plugin.function:
+        plugins.scope_of(plugin)
     else:
-        plugins.check_program(setting.plugin)
+        plugins.check_program(plugin)
         for name in setting.solver_options:
-            if not any(f"{{{name}}}" in word for word in setting.plugin.command):
+            if not any(f"{{{name}}}" in word for word in plugin.command):
                 raise InputError(f"{setting.solver}: the command has no {{{name}}} for that option")
-    _state.warm.append(trial)
+    _state.warm.append(brief)
     gc.collect()
     gc.freeze()  # Or every later collection would walk through the libraries' objects.
 
 
-def prepare(source: Generated | File | Instance, setting: Setting) -> str:
-    """All that comes before the clock starts. Returns why the job cannot be posed, if so."""
-    load(source)
-    assert _state.instance is not None
-    problem, plugin = _state.instance.problem, setting.plugin
+def ask_trivial(setting: Setting) -> Reply:
+    """A plug-in's reply to a problem whose solve takes no time."""
+    return ask_plugin(_argument(TRIVIAL, setting), TRIVIAL, setting)
+
+
+def prepare(source: Generated | File | Instance, setting: Setting) -> Reply | None:
+    """All that comes before the clock starts. Returns the reply if the solver cannot be asked."""
+    problem, plugin = load(source).problem, setting.plugin
     _state.argument = None
-    if plugin and plugin.format:
-        _state.argument = Path(tempfile.gettempdir(), "problem" + EXTENSIONS[plugin.format][0])
-        try:
-            write_input(problem, _state.argument, plugin.format, setting)
-        except InputError as error:
-            if isinstance(error.__context__, OSError):
-                raise  # A full disk says nothing about the job.
-            return str(error).removeprefix(f"{_state.argument}: ")
-    elif plugin:
-        _state.argument = copy.deepcopy(problem)
-    return ""
+    if plugin is None:
+        return None
+    if reason := _absence(setting):
+        return Reply(status="unavailable", message=reason)
+    scope = plugins.scope_of(plugin)
+    if reason := scope.refusal(problem, plugin.is_relaxation):
+        return Reply(status=UNSUPPORTED, message=reason, scope=scope.kind, is_out_of_scope=True)
+    try:
+        _state.argument = _argument(problem, setting)
+    except InputError as error:
+        if isinstance(error.__context__, OSError):
+            raise  # A full disk says nothing about the job.
+        return Reply(status="error", message=str(error).removeprefix(f"{_path(plugin)}: "))
+    return None
 
 
-def run(setting: Setting) -> tuple[Reply, Judgement, bool]:
-    """Solve the prepared instance. The flag says that the timing is spoilt."""
+def run(setting: Setting, with_point: bool) -> tuple[Reply, Judgement, bool]:
+    """Solve the prepared instance, and judge the reply.
+
+    Args:
+        setting: The one that `prepare` was given.
+        with_point: Whether the reply keeps its point, which may be large.
+
+    Returns:
+        The reply, its judgement, and whether compiling or importing has spoilt the timing.
+    """
     instance = _state.instance
     assert instance is not None
     base, was_reset = memory.reset_peak()
     is_spoilt = False
     if setting.plugin:
-        reply = _ask_plugin(instance.problem, setting)
+        reply = ask_plugin(_state.argument, instance.problem, setting)
+        reply.scope = plugins.scope_of(setting.plugin).kind
     else:
         with Disturbance() as disturbance:
-            reply = _solve(copy.copy(instance.problem), setting)
+            reply = ask_built_in(copy.copy(instance.problem), setting)
         is_spoilt = disturbance.compiled or (disturbance.imported and reply.seconds < 10)
     reply.base_memory, reply.peak_memory = base, max(base, memory.peak(was_reset))
-    judgement = judge(instance, reply, setting.tolerance, setting.is_relaxation, setting.chordal)
-    reply.x = None
+    ask_for_time()
+    judgement = judge(
+        instance,
+        reply,
+        setting.tolerance,
+        setting.is_relaxation,
+        setting.chordal,
+        local=reply.scope == "local",
+        require_point=setting.require_point,
+    )
+    excuse(instance, setting, reply, judgement)
+    if reply.x is not None and (counts := count_cliques(instance, reply.x, setting.tolerance)):
+        judgement.cliques_right, judgement.cliques_wrong = counts
+    if not with_point:
+        reply.x = reply.matrix = reply.packed = None
     return reply, judgement, is_spoilt
+
+
+def _absence(setting: Setting) -> str | None:
+    name = setting.plugin and setting.plugin.adapter
+    return adapter_of(name).unavailable() if name else None
+
+
+def _path(plugin: plugins.Plugin) -> Path:
+    return Path(tempfile.gettempdir(), input_name(plugin.format or "npz"))
+
+
+def _argument(problem: Problem, setting: Setting) -> Any:
+    plugin = setting.plugin
+    assert plugin is not None
+    if not plugin.format:
+        return copy.deepcopy(problem)
+    write_input(problem, _path(plugin), plugin.format, setting)
+    return _path(plugin)
 
 
 class Disturbance:
@@ -164,74 +216,3 @@ class Disturbance:
         if not self.compiled:
             self.compiled = True
             ask_for_time()
-
-
-def _solve(problem: Problem, setting: Setting) -> Reply:
-    from blockclique.solvers import solve
-
-    if setting.raw:
-        from blockclique.analysis.adapters.raw import raw_reply
-
-        return raw_reply(problem, setting)
-    began = time.perf_counter()
-    result = solve(
-        problem,
-        setting.method,
-        "clarabel" if setting.method == "branch-and-bound" else setting.solver,
-        setting.formulation or "reduced",
-        tolerance=setting.tolerance,
-        time_limit=setting.time_limit,
-        memory_limit=setting.memory_limit,
-        workers=setting.threads,
-        solver_options=setting.solver_options or None,
-        chordal=setting.chordal,
-    )
-    seconds = time.perf_counter() - began
-    same = ("value", "x", "message", "solver_status", "bound", "x_value", "residuals", "timings")
-    return Reply(
-        status=str(result.status),
-        seconds=seconds,
-        solver_used=result.solver,
-        solver_claim=str(result.solver_claim or ""),
-        certified=bool(result.certified),
-        attained=bool(result.attained),
-        **{name: getattr(result, name) for name in same},
-    )
-
-
-def _ask_plugin(problem: Problem, setting: Setting) -> Reply:
-    plugin = setting.plugin
-    assert plugin is not None
-    asked = None if plugin.is_relaxation else problem
-    limits = {"time_limit": setting.time_limit, "tolerance": setting.tolerance}
-    if plugin.function:
-        function, folder = plugins.load_function(plugin), os.getcwd()
-        began = time.perf_counter()
-        said = function(_state.argument, **{**limits, **setting.solver_options})
-        seconds = time.perf_counter() - began
-        os.chdir(folder)
-        reply = parse_reply(said, asked)
-    else:
-        values = {**limits, "threads": setting.threads, **setting.solver_options}
-        values["input"] = _state.argument
-        finished = run_program(plugin.words(values), plugin.folder, setting.hard_limit)
-        reply, seconds = _read_output(finished, asked), finished.seconds
-    reply.seconds, reply.timings = seconds, {"solver": seconds}
-    reply.solver_used, reply.attained = setting.solver, reply.x is not None
-    reply.value *= file_sign(problem, plugin.format)
-    return reply
-
-
-def _read_output(finished: Finished, problem: Problem | None) -> Reply:
-    if finished.code is None:
-        return Reply(status="time_limit", message=KILLED, killed=True)
-    line = last_line(finished.stdout)
-    try:
-        reply = parse_reply(json.loads(line), problem)
-    except (ValueError, RecursionError, OverflowError):
-        reply = unreadable("the last line of output is not JSON", line)
-    # Many programs exit with 1 to say that they found no optimum, so a readable answer stands.
-    if finished.code < 0 or (finished.code and reply.status == "crashed"):
-        words = finished.stderr.strip() or finished.stdout[-2000:]
-        return Reply(status="crashed", message=describe_exit("the program", finished.code, words))
-    return reply

@@ -20,9 +20,9 @@ _owner: Connection | None = None
 
 
 def ask_for_time() -> None:
-    """Tell the owner that this call compiles code, which is not to count against its limit."""
+    """Tell the owner that this call now compiles or judges, which its limit does not cover."""
     if _owner is not None:
-        _owner.send(("compiling", None))
+        _owner.send(("untimed", None))
 
 
 def adopt_orphans() -> None:
@@ -32,6 +32,7 @@ def adopt_orphans() -> None:
 
 
 def serve(connection: Connection, idle_limit: float | None) -> None:
+    """Run the owner's calls, until it goes or is silent for `idle_limit` seconds."""
     global _owner
     _owner = connection
     while connection.poll(idle_limit):
@@ -51,6 +52,8 @@ def serve(connection: Connection, idle_limit: float | None) -> None:
 
 
 def guard(child: int, lifeline: int, scratch: str) -> None:
+    """Wait for the child or the owner to end, clean up, and exit with the child's code."""
+
     def await_owner() -> None:
         os.read(lifeline, 1)
         end_descendants()
@@ -64,6 +67,7 @@ def guard(child: int, lifeline: int, scratch: str) -> None:
 
 
 def main() -> None:
+    """The entry point. Its arguments come from `Worker`."""
     channel, lifeline, idle_limit = map(int, sys.argv[1:4])
     adopt_orphans()
     if child := os.fork():

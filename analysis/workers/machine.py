@@ -17,6 +17,7 @@ PACKAGES_BY_SOLVER = {"sdpa": "sdpa-python", "copt": "coptpy"}
 
 @cache
 def cpu() -> str:
+    """The processor's model."""
     with suppress(OSError):
         if found := re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text()):
             return found[1].strip()
@@ -27,12 +28,41 @@ def cpu() -> str:
     return platform.processor() or platform.machine()
 
 
+def system() -> str:
+    """The operating system and the architecture."""
+    return f"{platform.system()} {platform.machine()}"
+
+
 def cores() -> int:
+    """Those that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def memory(root: Path = Path("/")) -> int:
+    """Bytes: the machine's, or the least limit of a container or batch job that we are in.
+
+    Args:
+        root: The folder that holds `proc` and `sys`.
+    """
+    limits = [psutil.virtual_memory().total]
+    groups = {"": "/", "memory": "/"}  # By controller. That of cgroup version 2 has no name.
+    with suppress(OSError, ValueError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controller, group = line.split(":", 2)
+            groups[controller] = group
+    for controller, file in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
+        own = Path(groups[controller].lstrip("/"))
+        for folder in (own, *own.parents):
+            with suppress(OSError, ValueError):  # No limit reads "max".
+                limits.append(
+                    int((root / "sys/fs/cgroup" / controller / folder / file).read_text())
+                )
+    return min(limits)
+
+
 def default_memory_limit(sharers: int) -> int:
-    return int(0.8 * psutil.virtual_memory().total / sharers)
+    """Bytes for each of so many workers. A fifth is left for the system and for our own process."""
+    return int(0.8 * memory() / sharers)
 
 
 @cache

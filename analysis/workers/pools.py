@@ -11,7 +11,7 @@ from typing import Any
 
 from blockclique.analysis.adapters.setting import Setting
 from blockclique.analysis.workers import calls, machine
-from blockclique.analysis.workers.attempt import SETUP_SECONDS
+from blockclique.analysis.workers.attempt import SETUP_SECONDS, worker_for
 from blockclique.analysis.workers.worker import Stopped, Worker
 from blockclique.errors import InputError
 
@@ -23,6 +23,8 @@ Task = Callable[[Worker, int], Any]
 
 
 class LocalPool:
+    """So many workers on this machine, which share its memory equally."""
+
     def __init__(self, workers: int) -> None:
         self._workers = [Worker() for _ in range(workers)]
         self._idle: queue.LifoQueue[Worker] = queue.LifoQueue()
@@ -33,20 +35,24 @@ class LocalPool:
         self._is_compiled = False
 
     def capacity(self) -> int:
+        """How many tasks may be submitted and unfinished."""
         return len(self._workers)
 
     def submit(self, task: Task, setting: Setting) -> Future[Any]:
+        """Queue a task, which will solve under this setting."""
         return self._threads.submit(self._run, task, setting)
 
     def result(self, future: Future[Any]) -> Any:
+        """What the task returned."""
         return future.result()
 
     def close(self) -> None:
+        """Cancel what is running, and end the workers."""
         for worker in self._workers:
             worker.cancelled.set()
         self._threads.shutdown(cancel_futures=True)
         for worker in self._workers:
-            worker.stop()
+            worker.close()
 
     def _run(self, task: Task, setting: Setting) -> Any:
         worker = self._idle.get()
@@ -61,7 +67,7 @@ class LocalPool:
         with self._compiling, suppress(Stopped):
             if not self._is_compiled and setting.plugin is None:
                 self._is_compiled = True
-                worker.use_threads(setting.threads)
+                worker = worker_for(worker, setting)
                 worker.call(calls.warm_up, setting, seconds=SETUP_SECONDS, memory=None)
 
 
@@ -93,9 +99,11 @@ class DaskPool:
         return 2000
 
     def submit(self, task: Task, setting: Setting) -> Future[Any]:
+        """Queue a task, which will solve under this setting."""
         return self._executor.submit(_run_on_cluster, self._token, task)
 
     def result(self, future: Future[Any]) -> Any:
+        """What the task returned. Raises Stopped if it killed each Dask worker that took it."""
         from distributed import KilledWorker
 
         try:
@@ -111,6 +119,7 @@ class DaskPool:
             ) from None
 
     def close(self) -> None:
+        """Cancel what is running, and end the workers."""
         # The scheduler may be gone. The workers then end after IDLE_SECONDS.
         with suppress(Exception):
             if self._client.status == "running":
@@ -141,4 +150,4 @@ def _end_on_cluster(token: str) -> None:
         worker, in_use = _on_cluster.pop(key)
         worker.cancelled.set()
         with in_use:
-            worker.stop()
+            worker.close()

@@ -17,7 +17,7 @@ from typing import Any
 
 import psutil
 
-from blockclique.analysis.adapters.programs import KILLED, describe_exit
+from blockclique.analysis.adapters.programs import KEPT_LOG, KILLED, as_log, describe_exit
 from blockclique.errors import InputError
 
 THREAD_VARIABLES = (
@@ -29,7 +29,7 @@ THREAD_VARIABLES = (
     "RAYON_NUM_THREADS",
 )
 POLL_SECONDS = 0.05
-COMPILE_SECONDS = 120
+UNTIMED_SECONDS = 120
 LAUNCH = "from blockclique.analysis.workers.guardian import main; main()"
 
 
@@ -56,15 +56,36 @@ class Worker:
         """The `time.monotonic()` that no call outlasts, whatever its own limit."""
         self.peak_memory = 0
         """The largest sample, during the last call, of the resident bytes of all its processes."""
+        self.startups: dict[str, float | None] = {}
+        """The seconds that each plug-in took to start here."""
+        self._companions: dict[str, Worker] = {}
         self._process: subprocess.Popen[bytes] | None = None
+        self._tail = b""
 
     def __enter__(self) -> "Worker":
         return self
 
     def __exit__(self, *_: Any) -> None:
-        self.stop()
+        self.close()
+
+    @property
+    def log(self) -> str:
+        """The end of what the last call printed."""
+        return as_log(self._tail)
+
+    def companion(self, name: str) -> "Worker":
+        """Another worker, kept under this name, that shares this one's deadline and its end."""
+        other = self._companions.setdefault(name, Worker(self.threads, self.idle_limit))
+        other.cancelled, other.deadline = self.cancelled, self.deadline
+        return other
+
+    def close(self) -> None:
+        """Stop this worker and its companions."""
+        for worker in (self, *self._companions.values()):
+            worker.stop()
 
     def use_threads(self, threads: int) -> None:
+        """Pin BLAS and OpenMP to this many threads, which takes a new process."""
         if threads != self.threads:
             self.stop()
             self.threads = threads
@@ -95,6 +116,7 @@ class Worker:
         raise Stopped(kind, reply, elapsed)
 
     def stop(self) -> None:
+        """End the process and all that it started."""
         if self._process is None:
             return
         process, self._process = self._process, None
@@ -118,12 +140,12 @@ class Worker:
         lifeline, self._lifeline = os.pipe()
         self._output, output = os.pipe()
         os.set_blocking(self._output, False)
-        self._tail = b""
         pinned = dict.fromkeys(THREAD_VARIABLES, str(self.threads))
         arguments = map(str, (theirs.fileno(), lifeline, self.idle_limit, self._scratch))
         self._process = subprocess.Popen(
             # -P: a user's own numpy.py or random.py in the current folder is not imported.
-            [sys.executable, "-P", "-c", LAUNCH, *arguments],
+            # -u: the log of a solver that is killed is not lost in a buffer.
+            [sys.executable, "-P", "-u", "-c", LAUNCH, *arguments],
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,
@@ -149,9 +171,10 @@ class Worker:
                 self._read_output()
             if self._connection in ready:
                 kind, reply = self._connection.recv()
-                if kind != "compiling":
+                if kind != "untimed":
+                    self._read_output()
                     return kind, reply
-                deadline = min(deadline + COMPILE_SECONDS, self.deadline)
+                deadline = min(deadline + UNTIMED_SECONDS, self.deadline)
             if time.monotonic() >= deadline:
                 if deadline >= self.deadline:
                     raise Cancelled
@@ -175,7 +198,7 @@ class Worker:
 
     def _read_output(self) -> None:
         with suppress(BlockingIOError):
-            self._tail = (self._tail + os.read(self._output, 1 << 16))[-2000:]
+            self._tail = (self._tail + os.read(self._output, 1 << 16))[-2 * KEPT_LOG :]
 
     def _describe_death(self) -> str:
         assert self._process is not None

@@ -96,7 +96,7 @@ def test_a_file_cut_at_any_byte_keeps_exactly_its_whole_rows(tmp_path):
         (b"{torn\n" + encode(row("a")), "line 1: not JSON"),
         (b'{"job": "a"}\n', "no version"),
         (b'{"version": 1}\n', "line 1"),
-        (encode(row("a", version=2)), "upgrade"),
+        (encode(row("a", version=3)), "upgrade"),
         (encode(row("a", seconds="fast")), "seconds is 'fast'"),
     ],
 )

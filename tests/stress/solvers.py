@@ -24,3 +24,7 @@ def trips_on_one_variable(problem, variable, **_):
 
 def trips_on_large_rows(problem, **_):
     return {"status": "infeasible" if abs(problem.A).max() > 2000 else "gave up"}
+
+
+def gives_up_on_large_rows(problem, **_):
+    return {"status": "error"} if abs(problem.A).max() > 2000 else right(problem)

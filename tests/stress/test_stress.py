@@ -17,6 +17,7 @@ from blockclique.analysis.stress.plan import plan
 from blockclique.analysis.stress.rows import first_failures
 from blockclique.analysis.stress.shrink import kept, shrink
 from blockclique.analysis.stress.subjects import subjects
+from blockclique.analysis.workers import attempt
 from blockclique.analysis.workers.sources import Generated
 from blockclique.cli import main
 from blockclique.generators import DIALS, check_certificate, generate
@@ -29,6 +30,12 @@ ONE = {"dials": ["baseline"], "families": ["linear"], "cliques": 4, "seed": 0}
 def folder(tmp_path, monkeypatch):
     shutil.copy(Path(__file__).with_name("solvers.py"), tmp_path)
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    """For a solver that never starts."""
+    monkeypatch.setattr(attempt, "STARTUP_PATIENCE", (0.5, 0.5))
 
 
 def stress(solver=None, script=None, budget=AMPLE, limit=120, options=None, **changes):
@@ -70,14 +77,14 @@ def test_a_faulty_solver_is_convicted_with_a_small_proved_case(solver, script, o
 
 
 @pytest.mark.parametrize("ending", ["sleep 600", "yes"])
-def test_a_hang_is_convicted_and_its_children_end(ending):
+def test_a_hang_is_convicted_and_its_children_end(ending, impatient):
     found = stress(script=f"(sleep 600 & echo $! >> pids); echo $$ >> pids; {ending}", limit=0.1)
     assert [failure.original.outcome for failure in found.failures] == ["hang"]
     pids = list(map(int, Path("pids").read_text().split()))
-    assert len(pids) == 4 and not any(map(psutil.pid_exists, pids))
+    assert len(pids) == 6 and not any(map(psutil.pid_exists, pids))
 
 
-def test_a_solver_that_is_too_slow_for_a_large_instance_is_not_convicted():
+def test_a_solver_that_is_too_slow_for_a_large_instance_is_not_convicted(impatient):
     steps = [step for step in plan(**ONE | {"dials": ["size"]}) if step.dial == "size"]
     common = Setting("", "", time_limit=0.1)
     tested = subjects([], "sh -c 'sleep 600' {input}", "lp", None, None, common)
@@ -109,18 +116,30 @@ def test_the_unshrunk_case_is_there_when_shrinking_is_cut_short(monkeypatch):
 
 
 def test_an_honest_failure_is_no_conviction(capfd):
-    script = """sleep 600 & echo log; echo '{"status": "error", "value": 1e9}'; exit 1"""
-    command = shlex.join(["sh", "-c", script, "{input}"])
-    words = ["--command", command, "--format", "lp", "--dial", "permutation", "-o", "out"]
-    assert main(["stress", *words]) == 0
-    assert set(load_trials("out")["outcome"]) == {"honest failure"}
+    words = ["--solver", "solvers.py:gives_up_on_large_rows", "--family", "linear"]
+    assert main(["stress", *words, "--dial", "row-scale", "--time-limit", "120", "-o", "out"]) == 0
+    assert set(load_trials("out")["outcome"]) == {"correct", "honest failure"}
     assert not Path("out/cases").exists()
-    assert "permutation" in capfd.readouterr().out
+    assert "row-scale" in capfd.readouterr().out
     assert "honest failure" in Path("out/report/index.html").read_text()
 
 
+@pytest.mark.parametrize(
+    ("status", "words"), [("error", "error"), ("optimum", "did you mean 'optimal'?")]
+)
+def test_a_run_with_no_correct_answer_fails_and_shows_the_last_words(capfd, status, words):
+    script = (
+        f"""sleep 600 & echo no licence; echo '{{"status": "{status}", "value": 9}}'; exit 1"""
+    )
+    command = ["--command", shlex.join(["sh", "-c", script, "{input}"]), "--format", "lp"]
+    assert main(["stress", *command, "--dial", "baseline", "-o", "out"]) == 1
+    assert set(load_trials("out")["outcome"]) == {"honest failure"}
+    said = capfd.readouterr().out
+    assert "No answer was correct" in said and "| no licence" in said and words in said
+
+
 def test_a_fault_in_one_clique_of_200_shrinks_to_it_and_replays(capfd):
-    name = generate("mixed", cliques=200, keep=[137]).problem.names[0]
+    name = generate("mixed", cliques=200, keep=[137], version=2).problem.names[0]
     words = ["--solver", "solvers.py:trips_on_one_variable", "--solver-option", f"variable={name}"]
     words += ["--cliques", "200", "--family", "mixed", "--dial", "baseline", "--time-limit", "120"]
     assert main(["stress", *words, "--budget", str(AMPLE), "-o", "my out"]) == 1
@@ -152,7 +171,8 @@ def test_shrinking_finds_any_few_cliques_and_the_lowest_level():
 
 def test_the_heat_map_gives_the_first_failing_level_and_a_rerun_replaces_it():
     levels = DIALS["row-scale"].levels
-    rows = [generate("linear", cliques=4, dials={"row-scale": k}).problem.A for k in levels]
+    made = [generate("linear", cliques=4, dials={"row-scale": k}, version=2) for k in levels]
+    rows = [instance.problem.A for instance in made]
     first = next(k for k, A in zip(levels, rows, strict=True) if abs(A).max() > 2000)
     for _ in range(2):
         stress("solvers.py:trips_on_large_rows", dials=["row-scale"])
@@ -200,6 +220,12 @@ def test_built_in_solvers_are_right_on_an_easy_instance():
         ("--solver exact --dial stepp", "did you mean 'steep'"),
         ("--solver exact --budget 0", "--budget"),
         ("--solver exact --format lp", "there is none"),
+        ("--solver highs --scope local", "there is none"),
+        ("--solver solvers.py:right --scope lokal", "did you mean 'local'"),
+        ("--solver solvers.py:right --constraints linear,cubic", "'cubic'"),
+        ("--solver highs --solver-option thread=2", "HiGHS refuses the option thread"),
+        ("--solver exact --unplanted --dial steep", "needs planted"),
+        ("--solver exact --file absent.lp", "absent.lp: cannot read"),
         ("--command 'true {input}'", "needs a format"),
         ("--command true --format lp", "needs {input}"),
         ("--command 'absent {input}' --format lp", "cannot run 'absent'"),

@@ -1,0 +1,58 @@
+"""The program DSDP, on the DNN relaxation."""
+
+import re
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Any
+
+# The first of these that the log holds decides. DSDP's primal is the file's problem in Y. It says
+# "Converged" of a penalised problem, and adds a line if that has not solved the true one.
+STATUSES = {
+    "DSDP Dual Unbounded, Primal Infeasible": "infeasible",
+    "DSDP Primal Unbounded, Dual Infeasible": "unbounded",
+    "DSDP Converged": "optimal",
+    "DSDP Terminated": "inaccurate",
+}
+OPTIONS = ["gaptol", "r0", "penalty", "boundy", "maxit", "zbar", "mu0", "rho", "drho"]
+OPTIONS += ["pnormtol", "reuse", "dobjmin", "bigM", "print", "dloginfo"]
+
+
+def solve(
+    path: Any, *, time_limit: float, tolerance: float, threads: int, **options: Any
+) -> dict[str, Any]:
+    """Solve an SDPA file, and reply by the plug-in protocol.
+
+    DSDP has no time limit, so it is stopped from outside. Its BLAS takes its threads from the
+    environment.
+    """
+    if unknown := options.keys() - OPTIONS:
+        raise ValueError(f"DSDP has no option {unknown.pop()}; it has {', '.join(OPTIONS)}")
+    # At 1e-4 this is its default accuracy.
+    settings = {"gaptol": tolerance / 100, **options}
+    with tempfile.TemporaryDirectory() as folder:
+        # A short name, since it copies the path into a buffer of fixed size.
+        Path(folder, "problem.dat-s").symlink_to(Path(path).absolute())
+        command = ["dsdp5", "problem.dat-s", "-save", "solution"]
+        command += [word for name, value in settings.items() for word in (f"-{name}", str(value))]
+        try:
+            run = subprocess.run(command, cwd=folder, timeout=time_limit, capture_output=True)
+        except subprocess.TimeoutExpired:
+            return {"status": "time_limit"}
+        solution = Path(folder, "solution")
+        lines = solution.read_text().splitlines()[1:] if solution.exists() else []
+    log = (run.stdout + run.stderr).decode(errors="replace")
+    print(log)
+    if run.returncode < 0:
+        raise RuntimeError(f"dsdp5 was ended by signal {-run.returncode}")
+    word = next((word for word in STATUSES if word in log), "")
+    line = re.search(f"{word}.*", log)
+    value = re.search(r"DSDP Solution: *(\S+)", log)
+    entries = [line.split()[1:] for line in lines if line.startswith("2 ")]
+    return {
+        "status": STATUSES.get(word, "error"),
+        "solver_status": line[0].strip() if word and line else f"exit code {run.returncode}",
+        "value": -float(value[1]) if value else None,  # It prints minus the file's value.
+        "matrix": [list(map(float, entry)) for entry in entries],
+        "version": "5",  # The program does not tell its minor version.
+    }
