@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, TypeVar
 
@@ -21,6 +21,7 @@ Done = TypeVar("Done")
 PHASES = ("structure", "build", "solver", "certificate", "recovery")
 # Near the rounding of doubles, a solver that is asked for more only stalls.
 SHARPEST_REQUEST = 1e-13
+HANDED_OVER = "Clarabel solved what the native solver does not take or could not finish"
 
 
 @dataclass
@@ -45,10 +46,20 @@ class Run:
     """Each distinct remark that the result's message must carry, whatever the status."""
     _phase: str | None = None
     _pool: ThreadPoolExecutor | None = None
+    _owner: "Run | None" = None
 
     def auxiliary(self) -> "Run":
         """For side calculations: the same deadline, but default settings and a record apart."""
         return Run(get_backend("clarabel"), deadline=self.deadline)
+
+    def fallback(self) -> "Run":
+        """For the cliques that the native solver leaves: this run, but on Clarabel.
+
+        It shares the record and the threads. With any other solver it is this run itself.
+        """
+        if self.backend.name != "native":
+            return self
+        return replace(self, backend=get_backend("clarabel"), options=None, _owner=self)
 
     def seconds_left(self) -> float | None:
         """Raises once there are none."""
@@ -69,6 +80,8 @@ class Run:
     def record(self, solver: str, word: str, claim: Status) -> None:
         """Note that a solver took part, and what it said."""
         self.claims[solver, word, claim] = None
+        if self._owner and solver == self.backend.name:
+            self.notes[HANDED_OVER] = None
 
     def residuals(self) -> dict[str, float]:
         largest = np.max(self.measured, axis=0).tolist() if self.measured else []
@@ -88,6 +101,8 @@ class Run:
 
     def map(self, function: Callable[[Item], Done], items: Sequence[Item]) -> list[Done]:
         """The answers in order. This thread works too, so a single item needs no other."""
+        if self._owner:
+            return self._owner.map(function, items)
         helpers = min(self.workers, len(items)) - 1
         if helpers <= 0:
             return [function(item) for item in items]
