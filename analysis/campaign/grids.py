@@ -40,6 +40,7 @@ GENERATOR_KEYS = {
 INSTANCE_KEYS = {
     **GENERATOR_KEYS,
     "files": several(values.text),
+    "prove": values.flag,
     "format": partial(choice, known=READ_FORMATS),
 }
 SETTING_KEYS = {
@@ -69,6 +70,7 @@ def grid_jobs(
         raise InputError(f"{stray[0]} goes with families, not with files")
     settings = list(_settings(grid, own, declared, folder))
     sources = _files(grid, folder) if "files" in stated else _generated(grid, folder, len(settings))
+    sources = [replace(source, prove=grid.get("prove", False)) for source in sources]
     # By instance, so that a worker loads each once.
     for source, setting in product(sources, settings):
         yield Job(
