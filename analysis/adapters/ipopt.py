@@ -44,7 +44,13 @@ def solve(
     settings = {"tol": tolerance / 10_000, "constr_viol_tol": min(1e-6, tolerance / 10)}
     settings |= {"bound_relax_factor": 0.0, "max_wall_time": float(time_limit), **options}
     model = {"x": x, "f": sign * objective, "g": casadi.densify(rows)}
-    solver = casadi.nlpsol("qop", "ipopt", model, {"ipopt": settings, "print_time": False})
+    try:
+        solver = casadi.nlpsol("qop", "ipopt", model, {"ipopt": settings, "print_time": False})
+    except RuntimeError as error:
+        if not options:
+            raise
+        cause = str(error).strip().rpartition(": ")[2]
+        raise ValueError(f"Ipopt refuses the options {options}: {cause}") from None
     lower, upper = data["lower"], data["upper"]
     sides = {"lbx": lower, "ubx": upper, "lbg": data["row_lower"], "ubg": data["row_upper"]}
     found = solver(x0=np.clip(1.0, lower, upper), **sides)

@@ -128,9 +128,7 @@ def test_an_honest_failure_is_no_conviction(capfd):
     ("status", "words"), [("error", "error"), ("optimum", "did you mean 'optimal'?")]
 )
 def test_a_run_with_no_correct_answer_fails_and_shows_the_last_words(capfd, status, words):
-    script = (
-        f"""sleep 600 & echo no licence; echo '{{"status": "{status}", "value": 9}}'; exit 1"""
-    )
+    script = f"""sleep 600 & echo no licence; echo '{{"status": "{status}", "value": 9}}'; exit 1"""
     command = ["--command", shlex.join(["sh", "-c", script, "{input}"]), "--format", "lp"]
     assert main(["stress", *command, "--dial", "baseline", "-o", "out"]) == 1
     assert set(load_trials("out")["outcome"]) == {"honest failure"}

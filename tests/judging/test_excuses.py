@@ -1,0 +1,70 @@
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+import pytest
+
+from blockclique import Instance, Problem
+from blockclique.analysis.adapters.conic import measure_matrix
+from blockclique.analysis.adapters.plugins import Plugin
+from blockclique.analysis.adapters.reply import parse_reply
+from blockclique.analysis.adapters.setting import Setting
+from blockclique.analysis.judging import judge, verdict
+from blockclique.analysis.judging.excuses import excuse
+from blockclique.generators import generate
+
+QOP = Setting("plugin", "p", tolerance=1e-4, plugin=Plugin(function="p:p"))
+DNN = replace(QOP, method="sparse", formulation="reduced")
+# The largest x with x^2 <= 0. A violation of 1e-6 buys 1e-3.
+PINNED = Instance(Problem.from_matrices(c=[-1], quadratic_ub=[([[1]], None, 0.0)]), optimum=0.0)
+
+
+def outcome(instance, setting, **said):
+    asked = None if setting.is_relaxation else instance.problem
+    reply = parse_reply({"status": "optimal", **said}, asked)
+    judgement = judge(instance, reply, setting.tolerance, setting.is_relaxation)
+    excuse(instance, setting, reply, judgement)
+    assert verdict(reply, judgement) == "wrong"
+    return judgement.outcome
+
+
+def test_only_a_point_that_bears_out_the_claim_excuses_it():
+    assert outcome(PINNED, QOP, value=-9e-4, x=[9e-4]) == "within tolerance"
+    assert outcome(PINNED, QOP, value=-9e-4) == "wrong value"
+    assert outcome(PINNED, QOP, value=-9e-4, x=[0]) == "wrong value"
+    assert outcome(PINNED, QOP, value=-5e-3, x=[5e-3]) == "wrong value"
+    loose = {"feasibility_tolerance": 1.0}
+    assert outcome(PINNED, QOP, value=-5e-3, x=[5e-3], **loose) == "within tolerance"
+    assert outcome(PINNED, QOP, value=-0.5, x=[0.5], **loose) == "wrong value"
+    assert outcome(PINNED, Setting("exact", "clarabel"), value=-9e-4, x=[9e-4]) == "wrong value"
+
+
+def test_a_feasible_point_that_is_not_optimal_is_a_real_error():
+    instance = Instance(Problem(c=[1.0]), optimum=0.0)
+    assert outcome(instance, QOP, value=1, x=[1]) == "wrong value"
+
+
+def test_what_an_ill_posed_instance_excuses():
+    weak, rayless, plain = (
+        generate("linear", cliques=2, dials={dial: 1}, version=2)
+        for dial in ("weakly-infeasible", "rayless", "infeasible")
+    )
+    assert outcome(weak, QOP, value=1) == outcome(rayless, DNN, value=1) == "ill-posed"
+    assert outcome(weak, QOP, value=1, x=np.ones(weak.problem.variables)) == "wrong status"
+    assert outcome(weak, QOP, status="unbounded") == "wrong status"
+    assert outcome(rayless, QOP, value=1) == outcome(plain, DNN, value=1) == "wrong status"
+
+
+@pytest.mark.parametrize(
+    ("entries", "expected"),
+    [
+        ([(1, 1, 1), (1, 2, 1), (2, 2, 1)], (-1, 0)),
+        ([(1, 1, 1), (2, 1, 2), (2, 2, 1)], (-3, 1 / 8**0.5)),  # An eigenvalue of -1.
+        ([(1, 1, 0.5), (1, 2, 0), (2, 2, 0)], (0, 0.5)),
+        ([(1, 3, 1)], (np.nan, inf)),
+    ],
+)
+def test_a_matrix_is_measured_against_the_relaxation(entries, expected):
+    reply = parse_reply({"status": "inaccurate", "matrix": [(1, *e) for e in entries]}, None)
+    found = measure_matrix(Problem([[1.0]], [-2.0]), DNN, reply)
+    assert found == pytest.approx(expected, nan_ok=True)
