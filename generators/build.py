@@ -14,9 +14,12 @@ from blockclique.generators.batch import Batch
 from blockclique.generators.binary import binary
 from blockclique.generators.dials import add_ending
 from blockclique.generators.draft import Draft
+from blockclique.generators.families import FAMILIES
 from blockclique.generators.layout import Layout, lay_out
 from blockclique.generators.plan import Kind, Plan
 from blockclique.generators.pulls import Pulls
+from blockclique.generators.random_cliques import DEFAULT_DENSITY, random_clique
+from blockclique.generators.shares import EXACT_SUM
 from blockclique.generators.unplanted import carrier_spread, unplanted
 from blockclique.instance import Instance
 from blockclique.proof import check_certificate
@@ -85,6 +88,8 @@ def build(plan: Plan, names: list[str] | None, parameters: dict[str, Any]) -> In
             f"dials: {', '.join(sorted(_MAY_ROUND & dials.keys()))} at these levels and this size "
             "would need more than the 53 bits of a float; lower a level"
         )
+    if abs(draft.optimum or 0.0) > EXACT_SUM and not check_certificate(instance):
+        raise InputError("keep: these cliques' values sum to more than the 53 bits of a float")
     return instance
 
 
@@ -95,6 +100,8 @@ def _builder(
         order, plant = parameters["order"], parameters["plant"]
         values = pulls.weight if pulls else None
         return partial(binary, plan=plan, order=order, plant=plant, values=values)
+    if not FAMILIES[parameters["family"]].planted:
+        return partial(random_clique, density=parameters.get("density", DEFAULT_DENSITY))
     if parameters["plant"]:
         return lambda batch: _PLANTED[batch.kind](batch)
     has_convex = bool((plan.kind == Kind.CONVEX).any())

@@ -22,6 +22,8 @@ DEFAULT_PROPORTIONS = {"linear": 1, "complementarity": 1, "convex": 1, "lp": 1}
 
 @dataclass(frozen=True)
 class Family:
+    """What a family is, and which arguments of `generate` it accepts."""
+
     description: str
     default_order: int | None = 4
     min_order: int = 2
@@ -38,6 +40,8 @@ class Family:
     needs_input: bool = False
     unique_point: bool = True
     """Whether the planted point is the only optimal one, unless a dial says otherwise."""
+    planted: bool = True
+    """Whether it has a known optimum. If not, `plant` changes nothing."""
 
 
 def _class(description: str, min_order: int = 2, **options: str) -> Family:
@@ -59,6 +63,11 @@ def _gap(
         unplanted=False,
         unique_point=unique_point,
     )
+
+
+def _random(description: str) -> Family:
+    options = {"density": "the chance of each edge or product, by default 0.5"}
+    return Family(description, 16, 4, options=options, unique_point=False, planted=False)
 
 
 FAMILIES = {
@@ -93,6 +102,9 @@ FAMILIES = {
         "a gap at any order: reverse convex rows", 4, 2, unique_point=True
     ),
     "convexity-lost": _gap("a gap: a convex clique that its children make concave", 4, 2, 2),
+    "box-qp": _random("random box-constrained cliques; no known optimum, and at times a gap"),
+    "max-cut": _random("maximum cuts of random graphs; no known optimum, and often a gap"),
+    "standard-qp": _random("stable sets of random graphs; no known optimum, and at times a gap"),
     "overlap": Family(
         "cliques that share two vertices: a chordal graph that is not block-clique",
         min_order=4,
@@ -111,6 +123,7 @@ FAMILIES = {
         unique_point=False,
     ),
 }
+_RANDOM_KINDS = {"box-qp": Kind.BOX_QP, "max-cut": Kind.MAX_CUT, "standard-qp": Kind.STANDARD_QP}
 _GAP_KINDS = {
     "odd-cycle": Kind.ODD_CYCLE,
     "horn": Kind.HORN,
@@ -124,6 +137,15 @@ def normal_options(options: dict[str, Any]) -> dict[str, Any]:
     for name, low in (("small_order", 3), ("tops", 1)):
         if name in options:
             options[name] = whole_number(name, options[name], low)
+    if "density" in options:
+        density = options["density"]
+        if (
+            isinstance(density, bool)
+            or not isinstance(density, Real)
+            or not 0 <= float(density) <= 1
+        ):
+            raise InputError(f"density is {density!r}; expected a number from 0 to 1")
+        options["density"] = float(density)
     if "proportions" in options:
         given = options["proportions"]
         if not isinstance(given, Mapping):
@@ -161,6 +183,8 @@ def plan_tree(parameters: Mapping[str, Any]) -> Plan:
     if family == "overlap":
         # The top's children share the constant, which is in the top too.
         return Plan(parent, np.where(parent < 0, Kind.LINEAR, Kind.OVERLAP), size - (parent >= 0))
+    if family in _RANDOM_KINDS:
+        return Plan(parent, np.full(count, _RANDOM_KINDS[family]), size, port=size - 1)
     if family in _GAP_KINDS:
         tops, each = parameters.get("tops", 1), FAMILIES[family].min_cliques
         if count < tops * each:
@@ -180,6 +204,7 @@ def plan_tree(parameters: Mapping[str, Any]) -> Plan:
 
 
 def class_kinds(parameters: Mapping[str, Any]) -> Ints:
+    """Each clique's kind, for a family that is named after a class or mixes them."""
     family, count = parameters["family"], parameters["cliques"]
     draws = Draws(parameters["seed"], np.arange(count))
     if family == "complementarity":

@@ -58,7 +58,7 @@ def generate(
         ),
         **_tree_parameters(family, cliques, order, shape, options),
         "seed": whole_number("seed", seed, 0, 2**64 - 1),
-        "plant": bool(plant),
+        "plant": bool(plant) and known.planted,
     }
     parameters["dials"] = _dial_levels(dials, parameters)
     if keep is not None:
@@ -115,7 +115,7 @@ def has_unique_point(instance: Instance) -> bool:
         not plant. Under `near-ties` it is True, though distant points come close in value.
     """
     parameters = instance.parameters
-    family = FAMILIES.get(parameters.get("family", ""))
+    family = FAMILIES.get(str(parameters.get("family")))
     if instance.x is None or family is None or not family.unique_point:
         return False
     dials = parameters.get("dials", {})

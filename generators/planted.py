@@ -29,7 +29,9 @@ def linear(batch: Batch) -> None:
         paired = (batch.lead | batch.spare) & has_pair
         # A negative multiplier makes the pair matter: without it the optimum would be lower.
         weight = batch.between("pair", 48, 96, 1) * batch.pick(batch.spare, firm)
-        weight *= np.where(batch.draws.chance("pair sign", 0.5 * (batch.m > 2), 1), -1, 1)
+        # Where the pair spans the only direction, that makes the clique convex on its hull.
+        share = np.where(batch.heavy & (batch.m == 3), 1 / 32, 0.5 * (batch.m > 2))
+        weight *= np.where(batch.draws.chance("pair sign", share, 1), -1, 1)
         ends = (batch.pick(mask, batch.members) for mask in (batch.lead, batch.spare))
         batch.draft.add("pair", *ends, weight * _product_scale(batch), where=has_pair)
     products(batch, firm, paired)

@@ -31,6 +31,7 @@ class Pulls:
     def __init__(self, layout: Layout, kept: Bools) -> None:
         assert layout.shares is not None
         self._share, subtree = layout.shares.own, layout.shares.subtree
+        self._overlaps = bool((layout.kind == Kind.OVERLAP).any())
         point = layout.point()
         self._square = np.where(point > 0, point * point, 1.0)
         hangs = layout.parent >= 0
@@ -57,7 +58,7 @@ class Pulls:
             return  # Their own bounds hold their subtrees: see `binary.py`.
         if batch.kind in (Kind.LP, Kind.SIGN):
             _hold_squares(batch, weight)
-        elif batch.kind == Kind.OVERLAP:
+        elif self._overlaps:
             # Curvature of the size of w would hide the term that spans two cliques.
             _hold_squares(batch, weight * ~batch.heavy, with_row=False)
             _hold(batch, weight * batch.heavy)

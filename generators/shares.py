@@ -37,6 +37,8 @@ so that the subtree below a binary variable is a reason to set it to 1."""
 
 _STEP = 1 / 16
 """Shares are multiples of this, so that their sums are exact."""
+EXACT_SUM = 2.0**46
+"""Up to this size, a sum of shares over the squares of their anchors cannot round."""
 _SUM_BITS = 50
 """The bits that a sum of shares may take. A float has 53."""
 
@@ -67,6 +69,9 @@ def draw_shares(plan: Plan, family: str, seed: int, growth: Ints, alive: int) ->
     """
     parent, kind, size = plan.parent, plan.kind, plan.size
     least = np.array([_LEAST_SHARE.get(each, 0.0) for each in Kind])[kind] * size
+    if family == "overlap":
+        # With a share like its children's, the top stays light, and free to show their overlap.
+        least = _LEAST_SHARE[Kind.OVERLAP] * size
     # The terms of an odd cycle grow with the square of its length.
     least[kind == Kind.ODD_CYCLE] *= size[kind == Kind.ODD_CYCLE]
     factor = 1 + Draws(seed, np.arange(len(parent))).below(f"share of {family}", 1024) / 1024

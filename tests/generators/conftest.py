@@ -3,6 +3,11 @@ import pytest
 from blockclique import write
 
 
+@pytest.fixture(params=[1, 2], ids=["v1", "v2"])
+def version(request):
+    return request.param
+
+
 @pytest.fixture
 def scip(tmp_path):
     """SCIP's optimum of a problem, read from an LP file: no solver of ours takes part."""

@@ -21,15 +21,19 @@ from blockclique.solvers import solve
 ALL_CLASSES = dict.fromkeys(["linear", "complementarity", "convex", "lp", "sign"], 1)
 
 
-def dialled(dial=None, level=None, family="linear", **arguments):
-    dials = {dial: level or DIALS[dial].levels[-1]} if dial else None
-    return generate(family, **({"cliques": 20} | arguments), dials=dials)
+@pytest.fixture
+def dialled(version):
+    def make(dial=None, level=None, family="linear", **arguments):
+        dials = {dial: level or DIALS[dial].levels[-1]} if dial else None
+        return generate(family, **({"cliques": 20} | arguments), dials=dials, version=version)
+
+    return make
 
 
 @pytest.mark.parametrize("dial", DIALS)
-def test_every_level_is_new_and_proved(dial):
+def test_every_level_is_new_and_proved(dial, version):
     instances = [
-        generate("mixed", cliques=40, proportions=ALL_CLASSES, dials={dial: level})
+        generate("mixed", cliques=40, proportions=ALL_CLASSES, dials={dial: level}, version=version)
         for level in (0, *DIALS[dial].levels)
     ]
     assert len({instance.problem.fingerprint() for instance in instances}) == len(instances)
@@ -38,19 +42,21 @@ def test_every_level_is_new_and_proved(dial):
 
 
 @pytest.mark.parametrize("dial", DIALS)
-def test_a_solver_agrees_at_level_one(dial):
+def test_a_solver_agrees_at_level_one(dial, dialled):
     instance = dialled(dial, 1, "mixed", proportions=ALL_CLASSES)
     assert instance.scaled_error(solve(instance.problem, method="exact").value) < 1e-6
 
 
 @st.composite
 def arguments(draw):
-    family = draw(st.sampled_from([name for name in FAMILIES if name != "graft"] + ["mixed"] * 5))
+    planted = [name for name, known in FAMILIES.items() if known.planted and not known.needs_input]
+    family = draw(st.sampled_from(planted + ["mixed"] * 5))
     names = draw(st.lists(st.sampled_from(FAMILIES[family].dials), max_size=4, unique=True))
     endings = [name for name in names if DIALS[name].changes_answer]
     cliques = draw(st.integers(2, 25))
     return {
         "family": family,
+        "version": draw(st.sampled_from([1, 2])),
         "cliques": cliques,
         "order": max(3, FAMILIES[family].min_order) + draw(st.integers(0, 3)),
         "shape": draw(st.sampled_from(list(SHAPES))),
@@ -60,7 +66,7 @@ def arguments(draw):
     }
 
 
-@settings(max_examples=100, derandomize=True, deadline=None, database=None)
+@settings(max_examples=200, derandomize=True, deadline=None, database=None)
 @given(arguments())
 def test_dials_and_pruning_combine(arguments):
     try:
@@ -81,7 +87,7 @@ def span(values):
     return np.ptp(np.log2(np.abs(values[values != 0])))
 
 
-def test_scaling():
+def test_scaling(dialled):
     plain = dialled()
     assert span(dialled("variable-scale").x) > 30 > span(plain.x)
     assert span(dialled("row-scale").problem.A.data) > 40
@@ -89,21 +95,22 @@ def test_scaling():
     assert dialled("small-objective").optimum == plain.optimum * 2.0**-24
 
 
-def test_names_follow_a_permutation():
+def test_names_follow_a_permutation(dialled):
     plain, shuffled = dialled(), dialled("permutation")
     assert shuffled.problem.names != plain.problem.names
     source = [plain.problem.names.index(name) for name in shuffled.problem.names]
     assert np.array_equal(shuffled.x, plain.x[source])
 
 
-def test_redundant_and_nearly_dependent_rows():
+def test_redundant_and_nearly_dependent_rows(dialled):
     A = dialled("redundant-rows").problem.A.toarray()
-    assert (len(A), np.linalg.matrix_rank(A)) == (100, 20)
+    plain = dialled().problem.rows
+    assert (len(A), np.linalg.matrix_rank(A)) == (plain + 4 * 20, plain)
     singular = np.linalg.svd(dialled("dependent-rows", cliques=1).problem.A.toarray())[1]
     assert 1e-13 < singular[1] / singular[0] < 1e-8
 
 
-def test_no_interior():
+def test_no_interior(dialled):
     def room(instance):
         problem = instance.problem
         return -linprog(-1.0 * (instance.x == 0), A_eq=problem.A, b_eq=problem.row_upper).fun
@@ -111,7 +118,7 @@ def test_no_interior():
     assert room(dialled()) > 1 and room(dialled("no-interior")) < 1e-9
 
 
-def test_strict_complementarity_is_lost():
+def test_strict_complementarity_is_lost(dialled):
     def reduced_costs(instance):
         problem, live = instance.problem, instance.x > 0
         gradient, A = (problem.Q + problem.Q.T) @ instance.x + problem.c, problem.A.toarray()
@@ -124,7 +131,7 @@ def test_strict_complementarity_is_lost():
 @pytest.mark.parametrize(
     ("dial", "low", "high"), [(None, 1, np.inf), ("near-ties", 1e-9, 1e-4), ("many-optima", 0, 0)]
 )
-def test_ties(dial, low, high):
+def test_ties(dial, low, high, dialled):
     instance = dialled(dial, cliques=1)
     problem = instance.problem
     vertices = np.diag(problem.row_upper / problem.A.toarray()[0])
@@ -132,20 +139,29 @@ def test_ties(dial, low, high):
     assert low <= round(min(map(problem.objective, far)) - instance.optimum, 11) <= high
 
 
-def test_steep_and_deep():
+@pytest.mark.parametrize("family", [*ALL_CLASSES, "qp"])
+def test_cancellation_raises_the_terms_and_nothing_else(family, dialled):
+    plain = dialled(family=family)
+    for level in DIALS["cancellation"].levels:
+        instance = dialled("cancellation", level, family)
+        assert instance.optimum == plain.optimum and np.array_equal(instance.x, plain.x)
+        assert instance.problem.magnitude(instance.x) > 20 * 16**level
+
+
+def test_steep_and_deep(dialled):
     assert dialled("steep", shape="path").x.max() >= 2**14
     assert clique_tree(dialled("deep", shape="star").problem).depths.max() == 20
 
 
 @pytest.mark.parametrize("family", ALL_CLASSES)
-def test_dead_branches_are_dead(family):
+def test_dead_branches_are_dead(family, dialled):
     instance = dialled("dead-branches", family=family)
     result = solve(instance.problem, method="exact")
     assert np.abs(result.x[30:]).max() < 1e-6 and instance.scaled_error(result.value) < 1e-7
 
 
 @pytest.mark.parametrize("level", DIALS["weakly-infeasible"].levels)
-def test_the_weakly_infeasible_is_almost_feasible(level):
+def test_the_weakly_infeasible_is_almost_feasible(level, dialled):
     problem = dialled("weakly-infeasible", level).problem
     # x[0] = 0 and x[1] = 1e-7 violate one row by 1e-14. From there x climbs to 1 / w.
     w, x = 1e7, [0.0] + [1e-7] * level
@@ -153,7 +169,7 @@ def test_the_weakly_infeasible_is_almost_feasible(level):
 
 
 @pytest.mark.parametrize(("dial", "curved"), [("unbounded", True), ("rayless", False)])
-def test_only_the_unbounded_dial_has_negative_curvature(dial, curved):
+def test_only_the_unbounded_dial_has_negative_curvature(dial, curved, dialled):
     instance = dialled(dial)
     ray = instance.certificate["ray"]
     assert (ray @ instance.problem.Q @ ray < 0) == curved

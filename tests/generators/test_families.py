@@ -15,15 +15,23 @@ from blockclique.solvers import certify, solve
 CLASSES = ["linear", "complementarity", "convex", "lp", "sign", "mixed"]
 EXACT = [*CLASSES, "binary", "paper-5.1", "paper-5.2"]
 GAPS = [name for name, family in FAMILIES.items() if family.gap]
+# An unplanted instance is the same in both versions.
+FORMS = pytest.mark.parametrize(("plant", "version"), [(False, 1), (True, 1), (True, 2)])
 
 
-@pytest.mark.parametrize("plant", [True, False])
-@pytest.mark.parametrize("family", [*CLASSES, "binary", "paper-5.1"])
-def test_detected_cliques_are_those_asked_for(family, plant):
+@FORMS
+@pytest.mark.parametrize("family", [*CLASSES, "qp", "binary", "paper-5.1"])
+def test_detected_cliques_are_those_asked_for(family, plant, version):
     for order in (*range(FAMILIES[family].min_order, 6), 9):
         for shape in SHAPES:
             instance = generate(
-                family, cliques=60, order=order, shape=shape, plant=plant, seed=order
+                family,
+                cliques=60,
+                order=order,
+                shape=shape,
+                plant=plant,
+                version=version,
+                seed=order,
             )
             assert clique_tree(instance.problem).orders.tolist() == [order] * 60
             assert bool(check_certificate(instance)) == plant
@@ -45,10 +53,12 @@ def test_clique_parents_agree_with_the_detected_tree():
     assert dict(zip(number[:-1], number[tree.parent], strict=True)) == clique_parents(instance)
 
 
-@pytest.mark.parametrize("plant", [True, False])
+@FORMS
 @pytest.mark.parametrize("family", EXACT)
-def test_scip_confirms_the_optimum(family, plant, scip):
-    instance = generate(family, cliques=4 if family in ("mixed", "paper-5.2") else 3, plant=plant)
+def test_scip_confirms_the_optimum(family, plant, version, scip):
+    instance = generate(
+        family, cliques=4 if family in ("mixed", "paper-5.2") else 3, plant=plant, version=version
+    )
     result = solve(instance.problem)
     assert result.certified
     expected = instance.optimum if plant else result.value
@@ -61,10 +71,10 @@ def test_the_papers_size_is_one_row_a_clique_and_half_with_a_pair():
     assert 140 < len(problem.pairs) < 195
 
 
-@pytest.mark.parametrize("plant", [True, False])
+@FORMS
 @pytest.mark.parametrize("family", ["convex", "lp", "sign"])
-def test_order_200(family, plant):
-    instance = generate(family, cliques=2, order=200, plant=plant)
+def test_order_200(family, plant, version):
+    instance = generate(family, cliques=2, order=200, plant=plant, version=version)
     assert clique_tree(instance.problem).orders.tolist() == [200, 200]
     result = solve(instance.problem, method="exact")
     assert result.status == "optimal" and result.certified and result.x.max() < 1e3
@@ -85,10 +95,10 @@ def test_proportions_and_small_order():
     }
 
 
-def test_the_papers_examples_have_its_classes():
-    first = certify(generate("paper-5.1").problem)
+def test_the_papers_examples_have_its_classes(version):
+    first = certify(generate("paper-5.1", version=version).problem)
     assert sorted(clique.kind for clique in first) == ["complementarity", "linear", "linear"]
-    second = certify(generate("paper-5.2", order=6).problem)
+    second = certify(generate("paper-5.2", order=6, version=version).problem)
     below = {
         (second[child].kind, second[parent].kind)
         for child, parent in enumerate(second.tree.parent)
@@ -107,9 +117,9 @@ def test_binary_variables_are_zero_or_one_all_the_way_down():
 
 @pytest.mark.parametrize("extra", [0, 1, 4])
 @pytest.mark.parametrize("family", GAPS)
-def test_gaps_are_as_stated(family, extra):
+def test_gaps_are_as_stated(family, extra, version):
     order = FAMILIES[family].min_order + extra
-    instance = generate(family, cliques=6, order=order, tops=2, seed=extra)
+    instance = generate(family, cliques=6, order=order, tops=2, seed=extra, version=version)
     check = check_certificate(instance)
     assert check and not check.proves_dnn
     tree = clique_tree(instance.problem)
@@ -121,8 +131,8 @@ def test_gaps_are_as_stated(family, extra):
 
 
 @pytest.mark.parametrize("family", GAPS)
-def test_scip_confirms_the_optimum_above_a_gap(family, scip):
-    instance = generate(family, cliques=2)
+def test_scip_confirms_the_optimum_above_a_gap(family, version, scip):
+    instance = generate(family, cliques=2, version=version)
     assert scip(instance.problem) == pytest.approx(instance.optimum, abs=1e-3)
 
 
@@ -132,15 +142,16 @@ def test_the_pentagon_has_lovaszs_ratio():
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_convexity_is_lost_only_in_the_update(shape):
+def test_convexity_is_lost_only_in_the_update(shape, version):
     for seed in range(10):
-        Q = generate("convexity-lost", cliques=5, shape=shape, seed=seed).problem.Q.toarray()
+        instance = generate("convexity-lost", cliques=5, shape=shape, seed=seed, version=version)
+        Q = instance.problem.Q.toarray()
         assert np.linalg.eigvalsh((Q + Q.T)[:3, :3]).min() > 0
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_overlapping_cliques_share_two_vertices(shape):
-    instance = generate("overlap", cliques=12, order=5, shape=shape)
+def test_overlapping_cliques_share_two_vertices(shape, version):
+    instance = generate("overlap", cliques=12, order=5, shape=shape, version=version)
     graph = sparsity_graph(instance.problem)
     assert nx.is_chordal(graph) and nx.is_biconnected(graph) and check_certificate(instance)
     cliques = [set(clique) for clique in nx.find_cliques(graph)]
@@ -148,8 +159,8 @@ def test_overlapping_cliques_share_two_vertices(shape):
     assert {max(len(a & b) for b in cliques if b is not a) for a in cliques} == {2}
 
 
-def test_the_clique_wise_bound_is_weaker_on_an_overlap(scip):
-    instance = generate("overlap", cliques=2)
+def test_the_clique_wise_bound_is_weaker_on_an_overlap(version, scip):
+    instance = generate("overlap", cliques=2, version=version)
     assert solve(instance.problem, method="dense").value == pytest.approx(instance.dnn, rel=1e-6)
     assert solve(instance.problem, method="sparse", chordal=True).value < instance.dnn - 1
     assert scip(instance.problem) == pytest.approx(instance.optimum, abs=1e-2)
@@ -162,11 +173,11 @@ def block_graph():
     return graph
 
 
-@pytest.mark.parametrize("plant", [True, False])
+@FORMS
 @pytest.mark.parametrize("root", ["a", "j", "m"])
 @pytest.mark.parametrize("family", CLASSES)
-def test_a_users_graph_is_reproduced(family, root, plant):
-    instance = generate(family, shape=block_graph(), root=root, plant=plant)
+def test_a_users_graph_is_reproduced(family, root, plant, version):
+    instance = generate(family, shape=block_graph(), root=root, plant=plant, version=version)
     found = block_clique_extension(instance.problem)
     found = nx.relabel_nodes(found, dict(enumerate([root, *instance.problem.names])))
     assert nx.utils.edges_equal(found.edges, block_graph().edges)
@@ -223,6 +234,10 @@ def test_a_graph_names_one_instance_in_any_insertion_order():
         ("lp", {"dials": {"steep": 1}, "order": 2}, "order 3 or more"),
         ("lp", {"dials": {"infeasible": 1, "rayless": 1}}, "exclude each other"),
         ("horn", {"dials": {"steep": 1}}, "does not apply"),
+        ("qp", {"dials": {"unbounded": 1}}, "does not apply"),
+        ("max-cut", {"density": 1.5}, "from 0 to 1"),
+        ("max-cut", {"density": "thin"}, "from 0 to 1"),
+        ("box-qp", {"order": 3}, "at least 4"),
         ("lp", {"keep": []}, "keep is empty"),
         ("lp", {"keep": [3]}, "from 0 to 2"),
     ],

@@ -16,6 +16,7 @@ from blockclique.generators import DIALS, FAMILIES, SHAPES, build, generate
 from blockclique.generators.draws import _mix
 
 STORED = Path(__file__).parent / "samples" / "fingerprints.json"
+STORED_2 = STORED.with_name("fingerprints-2.json")
 EVERY_CLASS = dict.fromkeys(["linear", "complementarity", "convex", "lp", "sign"], 1)
 MIXED = {"family": "mixed", "proportions": EVERY_CLASS}
 BLOCK = Problem(-np.ones((4, 4)), [1, 2, 3, 4], A=[[1, 2, 3, 4]], row_upper=5, upper=1)
@@ -24,6 +25,8 @@ CASES = {f"shape {shape}": MIXED | {"shape": shape} for shape in SHAPES}
 CASES |= {f"dial {name}": MIXED | {"dials": {name: 2}} for name in DIALS}
 CASES["graft"] = {"family": "graft", "blocks": BLOCK}
 CASES["graph"] = MIXED | {"shape": nx.barbell_graph(4, 2), "cliques": None}
+CASES["long path"] = MIXED | {"shape": "path", "cliques": 2000, "dials": {"steep": 5}}
+CASES["order 3"] = MIXED | {"shape": "path", "order": 3}
 CASES["pruned"] = MIXED | {"keep": [2, 3, 29]}
 for name, family in FAMILIES.items():
     if not family.needs_input:
@@ -42,11 +45,16 @@ def test_fingerprints_are_pinned(case):
     assert fingerprint(CASES[case]) == json.loads(STORED.read_text())[case]
 
 
-def test_the_batch_size_does_not_matter(monkeypatch):
+@pytest.mark.parametrize("case", CASES)
+def test_fingerprints_of_version_2_are_pinned(case):
+    assert fingerprint(CASES[case] | {"version": 2}) == json.loads(STORED_2.read_text())[case]
+
+
+def test_the_batch_size_does_not_matter(monkeypatch, version):
     monkeypatch.setattr(build, "BATCH_ENTRIES", 40)
-    stored = json.loads(STORED.read_text())
-    for case in ("mixed", "mixed unplanted", "binary", "overlap", "dial row-scale"):
-        assert fingerprint(CASES[case]) == stored[case]
+    stored = json.loads((STORED if version == 1 else STORED_2).read_text())
+    for case in ("mixed", "mixed unplanted", "binary", "overlap", "dial row-scale", "max-cut"):
+        assert fingerprint(CASES[case] | {"version": version}) == stored[case]
 
 
 def test_seeds_differ():

@@ -9,7 +9,9 @@ from blockclique import clique_tree
 from blockclique.generators import SHAPES, generate
 from blockclique.solvers import solve
 
-FAMILIES = ["linear", "complementarity", "convex", "lp", "sign", "mixed", "binary"]
+FAMILIES = ["linear", "complementarity", "convex", "lp", "sign", "mixed", "binary", "qp"]
+# An unplanted instance is the same in both versions.
+FORMS = pytest.mark.parametrize(("plant", "version"), [(False, 1), (True, 1), (True, 2)])
 
 
 def assert_alive_and_moderate(instance):
@@ -22,17 +24,21 @@ def assert_alive_and_moderate(instance):
         assert np.abs(result.x - instance.x).max() < 1e-2
 
 
-@pytest.mark.parametrize("plant", [True, False])
+@FORMS
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("family", FAMILIES)
-def test_every_shape_is_alive_and_moderate(family, shape, plant):
-    assert_alive_and_moderate(generate(family, cliques=100, shape=shape, plant=plant, seed=5))
+def test_every_shape_is_alive_and_moderate(family, shape, plant, version):
+    assert_alive_and_moderate(
+        generate(family, cliques=100, shape=shape, plant=plant, version=version, seed=5)
+    )
 
 
-@pytest.mark.parametrize("plant", [True, False])
+@FORMS
 @pytest.mark.parametrize(("family", "depth"), [("complementarity", 20_000), ("mixed", 1000)])
-def test_a_deep_path_is_alive_and_moderate(family, depth, plant):
-    assert_alive_and_moderate(generate(family, cliques=depth, shape="path", plant=plant))
+def test_a_deep_path_is_alive_and_moderate(family, depth, plant, version):
+    assert_alive_and_moderate(
+        generate(family, cliques=depth, shape="path", plant=plant, version=version)
+    )
 
 
 def updated_blocks(problem, x):
@@ -55,11 +61,11 @@ def updated_blocks(problem, x):
             below[k] += (own + x[k] * Q[k, members] @ x[members]) / x[k] ** 2
 
 
-@pytest.mark.parametrize("plant", [True, False])
+@FORMS
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("family", ["linear", "complementarity"])
-def test_most_cliques_are_nonconvex_on_their_affine_hull(family, shape, plant):
-    problem = generate(family, cliques=150, shape=shape, plant=plant).problem
+def test_most_cliques_are_nonconvex_on_their_affine_hull(family, shape, plant, version):
+    problem = generate(family, cliques=150, shape=shape, plant=plant, version=version).problem
     curvatures = [
         [np.linalg.eigvalsh(null_space(rows).T @ H @ null_space(rows))[0] for H in hessians]
         for *hessians, rows in updated_blocks(problem, solve(problem, method="exact").x)
@@ -68,17 +74,17 @@ def test_most_cliques_are_nonconvex_on_their_affine_hull(family, shape, plant):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_planted_convex_cliques_are_strictly_convex_after_the_update(shape):
-    instance = generate("convex", cliques=100, shape=shape)
+def test_planted_convex_cliques_are_strictly_convex_after_the_update(shape, version):
+    instance = generate("convex", cliques=100, shape=shape, version=version)
     for _, updated, _ in updated_blocks(instance.problem, instance.x):
         assert np.linalg.eigvalsh(updated)[0] > 0.2
 
 
-@pytest.mark.parametrize("plant", [True, False])
+@FORMS
 @pytest.mark.parametrize("shape", ["path", "star", "random"])
 @pytest.mark.parametrize("family", ["linear", "complementarity"])
-def test_a_local_solver_converges_elsewhere(family, shape, plant):
-    problem = generate(family, cliques=50, shape=shape, plant=plant).problem
+def test_a_local_solver_converges_elsewhere(family, shape, plant, version):
+    problem = generate(family, cliques=50, shape=shape, plant=plant, version=version).problem
     best = solve(problem, method="exact")
     H, A = (problem.Q + problem.Q.T).toarray() / 100, problem.A.toarray()
     rng = np.random.default_rng(0)

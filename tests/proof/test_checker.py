@@ -13,7 +13,7 @@ from blockclique import Instance, Problem, read_instance
 from blockclique.generators import FAMILIES, check_certificate, generate
 from blockclique.proof.dyadic import Dyadic
 
-PLANTED = [name for name, family in FAMILIES.items() if not family.needs_input]
+PLANTED = [name for name, family in FAMILIES.items() if family.planted and not family.needs_input]
 FIELDS = ("Q", "c", "constant", "A", "row_lower", "row_upper", "terms", "pairs", "lower", "upper")
 
 
