@@ -9,6 +9,7 @@ from blockclique.errors import InputError
 
 
 def whole_number(label: str, value: Any, low: int, high: int | None = None) -> int:
+    """`value` as an int from `low` to `high`, or else an InputError that names `label`."""
     if isinstance(value, Integral) and not isinstance(value, bool):
         number = int(value)
         if number >= low and (high is None or number <= high):
@@ -18,6 +19,7 @@ def whole_number(label: str, value: Any, low: int, high: int | None = None) -> i
 
 
 def one_of(label: str, value: Any, choices: Collection[str]) -> str:
+    """`value` if it is among `choices`, or else an InputError that suggests the closest."""
     if isinstance(value, str) and value in choices:
         return value
     close = get_close_matches(str(value), choices, 1)

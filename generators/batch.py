@@ -19,6 +19,7 @@ def beside(anchor: Any, members: Any) -> Any:
 
 
 def total(array: Any) -> Any:
+    """The sum for each clique, as a column."""
     return array.sum(axis=1, keepdims=True)
 
 
@@ -78,6 +79,7 @@ class Batch:
         self._block[:] += np.ascontiguousarray(left.T)[:, None] * np.ascontiguousarray(right.T)
 
     def close(self) -> None:
+        """Add the summed squares and products to the objective. Call it once, last."""
         if "_block" in vars(self):
             i, j = np.triu_indices(self.m + 1)
             value = self._block[i, j].T + self._block[j, i].T * (i != j)
@@ -123,11 +125,13 @@ class Batch:
     def diagonal_row(
         self, row: Floats, equality: bool, weight: Any = 0.0, where: Any = True
     ) -> Ints:
+        """`row'x^2 = 0` or `<= 0`, of which the objective gets `weight` times."""
         number = self.rows(equality, weight, where)
         self.draft.add("quadratic", number, self.vertex, self.vertex, row, where=where)
         return number
 
     def square(self, root: Floats) -> None:
+        """Add `(root'x)^2` to the objective and to the certificate."""
         number = self.draft.add("square", 1.0, where=root.any(axis=1, keepdims=True))
         self.draft.add("root", number, self.vertex, root)
         self._add_product(root, root)
@@ -147,6 +151,7 @@ class Batch:
                 self._block[p, p] += value
 
     def anchor_squares(self, weight: Floats) -> None:
+        """The `ratio_squares` of the anchor with each member."""
         self.ratio_squares(0, np.arange(1, self.m + 1), weight)
 
     def pick(self, mask: Any, values: Any) -> Any:

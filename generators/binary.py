@@ -15,6 +15,7 @@ from blockclique.generators.unplanted import random_objective
 
 
 def binary_plan(parent: Ints, order: int, seed: int, plant: bool) -> Plan:
+    """The plan on this tree. A planted clique's port is its first binary, or that one's slack."""
     top = parent < 0
     size = order - 1 - top * _binaries(order)
     port = Draws(seed, np.arange(len(parent))).below("port", 2) * ~top if plant else size - 1

@@ -8,7 +8,7 @@ from blockclique.generators.draft import Draft
 
 @dataclass(frozen=True)
 class Dial:
-    """Level 0 is off, and a higher level is harder."""
+    """A way to make an instance harder. Level 0 is off, and a higher level is harder."""
 
     description: str
     levels: range
@@ -43,6 +43,7 @@ DIALS = RESTATING_DIALS | {
     "unbounded": _dial(5, "a ray has the negative curvature 8^(1 - level)", True),
     "rayless": _dial(5, "unbounded at slope 8^(1 - level), with no ray in the relaxation", True),
 }
+"""The difficulty dials by name, each with a `description` and its `levels`."""
 NONCONVEX_DIALS = ("dead-branches", "weakly-infeasible", "unbounded", "rayless")
 """These add a quadratic row or a term that curves down."""
 

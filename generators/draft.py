@@ -40,6 +40,8 @@ Table = dict[str, Any]
 
 
 class Draft:
+    """The tables of `COLUMNS`, in parts, over a number of vertices that may still grow."""
+
     def __init__(self, vertices: int) -> None:
         self.vertices = vertices
         self.gap = 0.0
@@ -75,6 +77,7 @@ class Draft:
         return numbers
 
     def add_vertices(self, point: list[float]) -> list[int]:
+        """Append vertices with these values at the point, and return their numbers."""
         self.extra_point += point
         self.vertices += len(point)
         return list(range(self.vertices - len(point), self.vertices))

@@ -32,6 +32,7 @@ class Draws:
         self._keys = _mix(base + np.asarray(items).astype(np.uint64) * _GOLDEN)
 
     def bits(self, label: str, width: int | None = None) -> Ints:
+        """64 random bits. Draws with different labels are independent."""
         columns = np.arange(1 if width is None else width, dtype=np.uint64)
         salt = _mix(columns + np.uint64(zlib.crc32(label.encode()) << 32))
         return _mix(self._keys + salt if width is None else self._keys[:, None] + salt)
@@ -51,4 +52,5 @@ class Draws:
         return values + (values >= 0)
 
     def chance(self, label: str, share: Any, width: int | None = None) -> Bools:
+        """True with probability `share`."""
         return (self.bits(label, width) >> np.uint64(32)) < share * 2.0**32

@@ -123,6 +123,7 @@ FAMILIES = {
         unique_point=False,
     ),
 }
+"""The families by name, each with a `description` and the `options` and `dials` that it takes."""
 _RANDOM_KINDS = {"box-qp": Kind.BOX_QP, "max-cut": Kind.MAX_CUT, "standard-qp": Kind.STANDARD_QP}
 _GAP_KINDS = {
     "odd-cycle": Kind.ODD_CYCLE,

@@ -1,4 +1,4 @@
-"""`generate`, and the two functions that a shrinker needs."""
+"""`generate`, and what can be asked of a generated instance."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -33,15 +33,38 @@ def generate(
     version: int | None = None,
     **options: Any,
 ) -> Instance:
-    """An instance of one of `FAMILIES`, in time linear in its size.
+    """Make an instance on a tree of cliques, in time linear in its size.
 
-    `order` counts a clique's anchor. `shape` is one of `SHAPES`, or a networkx block graph, which
-    also sets `cliques` and `order`. With `plant`, the optimum, a point and a certificate are known;
-    without it the objective is random. `dials` maps names in `DIALS` to levels. `keep` builds only
-    the cliques with these numbers (see `prune`). `options` are the family's own.
+    A planted clique with anchor t minimises `v t^2` plus terms that are nonnegative on its DNN
+    feasible set and 0 at the planted point. Those terms are the certificate. In version 2 the
+    optimum is the sum of `v t^2` over all cliques; in version 1 all but the top's cancel.
 
-    The arguments and `version` name one instance for good, on every platform.
-    `generate(**instance.parameters)` makes it again. Bad arguments raise InputError.
+    The arguments name one instance for good, on every platform, and
+    `generate(**instance.parameters)` makes it again.
+
+    Args:
+        family: A name in `FAMILIES`.
+        cliques: How many cliques. Only the paper's examples have a default.
+        order: The order of a clique's matrix, which counts its anchor and its slacks.
+        shape: A name in `SHAPES`, or a networkx block graph, which also sets `cliques` and `order`.
+        seed: A whole number below 2^64.
+        plant: Whether to plant an optimum, with a point and a certificate. Otherwise the objective
+            is random. The families of random cliques are never planted.
+        dials: A level for any of the names in `DIALS`.
+        keep: Build only the cliques with these numbers; see `prune`.
+        version: The construction: 1, which is the default, or 2, which is better for new work.
+        **options: The family's own, as `FAMILIES[family].options` lists them.
+
+    Returns:
+        The problem, with what is known about it and with these arguments as `parameters`.
+
+    Raises:
+        InputError: If an argument is unknown, out of range, or not for this family.
+
+    Example:
+        >>> instance = generate("mixed", cliques=100, shape="path", version=2)
+        >>> instance.problem.objective(instance.x) == instance.optimum
+        True
     """
     known = FAMILIES[one_of("family", family, FAMILIES)]
     options = {name: value for name, value in options.items() if value is not None}
@@ -80,8 +103,18 @@ def generate(
 def prune(instance: Instance, keep: Iterable[int]) -> Instance:
     """A generated instance with only these cliques, and with its answer and certificate.
 
-    Any cliques may be kept. They keep their numbers, their variables' names, their constraints
-    and their updated objectives. One whose parent goes is anchored at the constant instead.
+    The cliques keep their numbers, their variables' names, their constraints and their updated
+    objectives. One whose parent goes is anchored at the constant instead.
+
+    Args:
+        instance: A result of `generate` or of `prune`.
+        keep: Any of the numbers in `clique_parents(instance)`, and at least one.
+
+    Returns:
+        The smaller instance, whose `parameters` list the cliques as `keep`.
+
+    Raises:
+        InputError: If the instance was not generated, or does not have one of the cliques.
     """
     present = clique_parents(instance)
     numbers = _kept_numbers(keep, instance.parameters["cliques"])
@@ -92,7 +125,17 @@ def prune(instance: Instance, keep: Iterable[int]) -> Instance:
 
 
 def clique_parents(instance: Instance) -> dict[int, int]:
-    """The numbers of a generated instance's cliques, each with its parent's, or -1 at the top."""
+    """The tree of a generated instance, by the clique numbers that `prune` takes.
+
+    Args:
+        instance: A result of `generate` or of `prune`.
+
+    Returns:
+        For each clique's number its parent's, or -1 if it is anchored at the constant.
+
+    Raises:
+        InputError: If the instance was not generated.
+    """
     parameters = instance.parameters
     if not {"family", "version", "cliques", "shape", "seed"} <= parameters.keys():
         raise InputError("the instance does not come from `generate`, so it has no clique numbers")

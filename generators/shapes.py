@@ -16,9 +16,11 @@ SHAPES = {
     "caterpillar": "a path with a leaf on each of its cliques",
     "random": "each clique hangs on an earlier one, chosen uniformly",
 }
+"""The named shapes of a tree, each with its description."""
 
 
 def shape_parents(shape: str, count: int, seed: int) -> Ints:
+    """The parent of each of `count` cliques in one of `SHAPES`. Only `random` uses the seed."""
     number = np.arange(count)
     if shape == "path":
         parent = number - 1

@@ -1,7 +1,8 @@
 """Building a relaxation's conic model, without solving it."""
 
-from blockclique.generators import generate
 from blockclique.solvers.dnn.relaxation import relax
+
+from .instances import generate
 
 LARGEST_DENSE = 50
 

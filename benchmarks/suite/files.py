@@ -4,7 +4,8 @@ import tempfile
 from pathlib import Path
 
 from blockclique import read, write
-from blockclique.generators import generate
+
+from .instances import generate
 
 
 class Formats:

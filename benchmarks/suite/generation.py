@@ -1,14 +1,17 @@
 """Making instances."""
 
-from blockclique.generators import generate
+from .instances import generate
 
 CLASSES = ["linear", "complementarity", "convex", "lp", "sign", "mixed"]
 SHAPES = ["path", "star", "binary", "caterpillar", "random"]
 
 
 class Families:
-    params = ([*CLASSES, "binary", "odd-cycle"], [3, 1_000, 30_000])
+    params = ([*CLASSES, "qp", "binary", "odd-cycle", "max-cut"], [3, 1_000, 30_000])
     param_names = ("family", "cliques")
+
+    def setup(self, family, _):
+        generate(family, cliques=3)
 
     def time_generate(self, family, cliques):
         generate(family, cliques=cliques)
@@ -20,6 +23,9 @@ class Families:
 class Shapes:
     params = (SHAPES, [3, 100_000])
     param_names = ("shape", "cliques")
+
+    def setup(self, shape, _):
+        generate("complementarity", cliques=3, shape=shape)
 
     def time_generate(self, shape, cliques):
         generate("complementarity", cliques=cliques, shape=shape)

@@ -1,9 +1,9 @@
 """Every method and back end: time, memory, error and gap."""
 
-from blockclique.generators import generate
 from blockclique.solvers import solve
 
 from .generation import CLASSES, SHAPES
+from .instances import generate
 
 RELAXATIONS = [
     f"{method}/{solver}"
@@ -44,9 +44,10 @@ class _Solve:
         answered(self.instance.problem, *self.setting)
 
     def track_error(self, *_):
-        return self.instance.scaled_error(answered(self.instance.problem, *self.setting).value)
+        value, optimum = answered(self.instance.problem, *self.setting).value, self.instance.optimum
+        return abs(value - optimum) / max(1.0, abs(optimum))
 
-    track_error.unit = "scaled error"
+    track_error.unit = "relative error"
 
 
 class Methods(_Solve):

@@ -1,10 +1,10 @@
 """Finding the clique tree, and certifying it."""
 
 from blockclique import clique_tree
-from blockclique.generators import generate
 from blockclique.solvers import certify
 
 from .generation import SHAPES
+from .instances import generate
 
 
 class Detection:

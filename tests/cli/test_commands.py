@@ -32,6 +32,9 @@ PENTAGON = CASES / "pentagon.lp"
             {"cliques": 4, "dials": {"steep": 2, "row-scale": 1, "permutation": 1}},
         ),
         ("paper-5.1", {}),
+        ("linear --cliques 5 --version 2", {"cliques": 5, "version": 2}),
+        ("linear --cliques 5 --option version=2", {"cliques": 5, "version": 2}),
+        ("max-cut --cliques 2 --option density=0.3", {"cliques": 2, "density": 0.3}),
     ],
 )
 def test_generate_passes_every_flag_on(run, line, arguments):
@@ -40,6 +43,13 @@ def test_generate_passes_every_flag_on(run, line, arguments):
     written = read_instance("a.npz")
     assert written.problem.fingerprint() == expected.problem.fingerprint()
     assert written.optimum == expected.optimum
+
+
+@pytest.mark.parametrize(("flags", "mentions"), [("", 1), ("--version 1", 0), ("--version 2", 0)])
+def test_generate_mentions_version_2_unless_a_version_is_named(run, flags, mentions):
+    result = run("generate", "linear", "--cliques", "2", "-o", "a.npz", *flags.split())
+    assert not result.out
+    assert sum("--version 2" in line for line in result.err.splitlines()) == mentions
 
 
 @pytest.mark.parametrize(
@@ -78,6 +88,8 @@ def test_generate_grafts_files(run):
         ("generate linear --cliques 2 -o no/a.npz", "cannot write"),
         ("generate linear --cliques 2 --dial steep -o a.npz", "KEY=VALUE"),
         ("generate linear --cliques 2 --dial steep=99 -o a.npz", "steep"),
+        ("generate linear --cliques 2 --version 3 -o a.npz", "version is 3"),
+        ("generate linear --cliques 2 --version 2 --option version=1 -o a.npz", "not both"),
         ("generate linear --cliques 2 --option seed=1 -o a.npz", "own"),
         ("generate linear --cliques 2 --proportions lp=1 -o a.npz", "proportions"),
         ("generate linear --graph bad.txt -o a.npz", "bad.txt, line 2"),
