@@ -143,8 +143,6 @@ def _instance(label: str, item: Any, optimum: Any) -> Instance:
         label, item = os.fspath(item), read_instance(item)
     elif isinstance(item, Problem):
         item = Instance(item)
-    elif isinstance(item, dict) and "fingerprint" in item:
-        item = _remade(label, item)
     if not isinstance(item, Instance):
         raise InputError(
             f"{label} is a {type(item).__name__}, not an Instance, Problem or file name"
@@ -160,16 +158,6 @@ def _instance(label: str, item: Any, optimum: Any) -> Instance:
         if max(error, item.problem.violation(item.x)) > TOLERANCE:
             raise InputError(f"the point of {label} is infeasible or does not attain its optimum")
     return item
-
-
-def _remade(label: str, record: dict[str, Any]) -> Instance:
-    from blockclique.generators.interface import generate
-
-    if "family" in record.get("parameters", ()):
-        instance = generate(**record["parameters"])
-        if instance.problem.fingerprint() == record["fingerprint"]:
-            return instance
-    raise InputError(f"{label} was an object in memory; pass it to generate again")
 
 
 def _prepare(instance: Instance) -> Block:

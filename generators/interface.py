@@ -89,6 +89,10 @@ def generate(
     if family == "graft":
         from blockclique.generators.graft import graft
 
+        if isinstance(blocks := options.get("blocks"), list | tuple):
+            options["blocks"] = [_remade(f"blocks[{k}]", item) for k, item in enumerate(blocks)]
+        elif blocks is not None:
+            options["blocks"] = _remade("blocks[0]", blocks)
         return graft(parameters, MAX_ENTRIES, **options)
     parameters |= normal_options(options)
     largest = max(parameters["order"] or 0, parameters.get("small_order", 0))
@@ -170,6 +174,17 @@ def has_unique_point(instance: Instance) -> bool:
         has_lp and dials.get("weak-complementarity") == DIALS["weak-complementarity"].levels[-1]
     )
     return not (is_flat or "many-optima" in dials)
+
+
+def _remade(label: str, block: Any) -> Any:
+    """A graft's block, made again if it is the record that `parameters` keeps of an instance."""
+    if not (isinstance(block, dict) and "fingerprint" in block):
+        return block
+    if "family" in block.get("parameters", ()):
+        instance = generate(**block["parameters"])
+        if instance.problem.fingerprint() == block["fingerprint"]:
+            return instance
+    raise InputError(f"{label} was an object in memory; pass it to generate again")
 
 
 def _plan(parameters: Mapping[str, Any]) -> tuple[Plan, list[str] | None]:
