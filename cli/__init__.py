@@ -13,6 +13,7 @@ from blockclique.cli import (
     catalogue,
     compare,
     convert,
+    diff,
     generate,
     inspect,
     report,
@@ -81,6 +82,7 @@ def _application() -> typer.Typer:
         convert.convert,
         run.run,
         report.report,
+        diff.diff,
         stress.stress,
     ):
         application.command()(command)
@@ -102,8 +104,8 @@ def _overview(
 ) -> None:
     """Generate, solve and benchmark nonconvex quadratic problems on a tree of cliques.
 
-    Exit codes: 0 for a definite answer, 1 for none or for a wrong answer found by stress,
-    2 for bad input.
+    Exit codes: 0 for a definite answer, 1 for none, for a wrong answer found by stress or for
+    a worse one found by diff, 2 for bad input.
     """
 
 

@@ -1,6 +1,8 @@
 """`blockclique run`."""
 
 import logging
+import sys
+import time
 from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,11 +10,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from blockclique.analysis.display import counted, printable
-from blockclique.cli.output import console, tell
+from blockclique.cli.output import console, show, tell
 from blockclique.errors import InputError
 
 if TYPE_CHECKING:
     from rich.progress import Progress
+
+    from blockclique.analysis.campaign.suite import Suite
+
+LOG_SECONDS = 20
+"""Without a terminal, progress is a line this often."""
 
 
 def run(
@@ -37,7 +44,10 @@ def run(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="List the jobs, and run none.")
     ] = False,
-    figures: Annotated[bool, typer.Option(help="Draw time and error against size.")] = True,
+    figures: Annotated[bool, typer.Option(help="Draw the suite's figures and tables.")] = True,
+    details: Annotated[
+        bool, typer.Option("--details", help="Print a line for each job, and the mean times.")
+    ] = False,
 ) -> None:
     """Run a suite of benchmarks. The same command resumes an unfinished run."""
     from blockclique.analysis.campaign.runner import run_suite
@@ -50,14 +60,19 @@ def run(
         raise InputError("give the folder for the results: -o DIR")
     if scheduler:
         logging.disable(logging.ERROR)  # Dask logs tracebacks of what we report in one line.
+    if plan.names_no_version:
+        tell("this is generator version 1; with version = 2, a planted optimum grows with the size")
     bar = progress_bar()
+    logged = time.monotonic()
     task = bar.add_task(printable(plan.name))
 
     def advance(done: int, total: int, row: Any) -> None:
+        nonlocal logged
         bar.update(task, completed=done, total=total)
         if row is None and done:
             tell(f"{done:,} of {counted(total, 'job')} are done already")
-        elif row is not None and not bar.console.is_terminal:
+        elif row and not bar.console.is_terminal and time.monotonic() > logged + LOG_SECONDS:
+            logged = time.monotonic()
             tell(f"[{done}/{total}] {row.instance}: {row.method} {row.solver}: {row.status}")
 
     try:
@@ -73,7 +88,7 @@ def run(
     except KeyboardInterrupt:
         tell("interrupted; the finished rows are safe, and the same command resumes")
         raise
-    _summarise(frame, plan.jobs, output, figures)
+    _summarise(frame, plan, output, figures, details)
 
 
 def progress_bar() -> "Progress":
@@ -108,16 +123,15 @@ def _list_jobs(jobs: list[Any], output: Path | None) -> None:
     )
 
 
-def _summarise(frame: Any, jobs: list[Any], output: Path, figures: bool) -> None:
-    from blockclique.analysis.report import results_table, write_overview
+def _summarise(frame: Any, suite: "Suite", output: Path, figures: bool, details: bool) -> None:
+    from blockclique.analysis.report import results_table, write_report
+    from blockclique.analysis.report.terminal import summary
 
-    ours = frame[frame["job"].isin({job.key for job in jobs})]
-    console().print(results_table(ours))
-    counts = Counter(ours["verdict"]).most_common()
-    print(
-        f"{counted(len(ours), 'job')}: " + ", ".join(f"{n:,} {name}" for name, n in counts),
-        flush=True,
-    )
+    ours = frame[frame["job"].isin(suite.outline.jobs)]
+    if details:
+        show(results_table(ours))
+    show(summary(ours, suite.outline))
+    sys.stdout.flush()
     troubled = ours[ours["status"].isin(["error", "crashed"])]
     for (solver, message), count in Counter(
         zip(troubled["solver"], troubled["message"], strict=True)
@@ -126,5 +140,6 @@ def _summarise(frame: Any, jobs: list[Any], output: Path, figures: bool) -> None
     if len(ours) < len(frame):
         tell(f"the folder also holds {counted(len(frame) - len(ours), 'row')} of other jobs")
     tell(f"rows: {output / 'results.jsonl'}, with .csv and .parquet beside it")
-    if figures and (drawn := write_overview(output)):
-        tell(f"figures: {drawn[0].parent}; `blockclique report {output}` draws the rest")
+    if figures:
+        page = write_report(output, suite=suite, brief=True)
+        tell(f"report: {page}; `blockclique report {output}` draws more")

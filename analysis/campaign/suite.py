@@ -14,6 +14,7 @@ from blockclique.analysis.campaign.grids import INSTANCE_KEYS, SETTING_KEYS, gri
 from blockclique.analysis.campaign.jobs import Job
 from blockclique.analysis.campaign.outline import Outline
 from blockclique.analysis.campaign.questions import QUESTION_KEYS, SUMMARIES, declared
+from blockclique.analysis.workers.sources import Generated
 from blockclique.errors import InputError
 
 MAX_BYTES = 1 << 22
@@ -49,6 +50,8 @@ class Suite:
     jobs: list[Job]
     workers: int = 1
     outline: Outline = field(default_factory=Outline)
+    names_no_version: bool = False
+    """Whether a grid gets generator version 1 without having asked for it."""
 
 
 def builtin_suites() -> dict[str, str]:
@@ -109,6 +112,7 @@ def _build(document: dict[str, Any], path: Path) -> Suite:
     }
     jobs: dict[str, Job] = {}
     grids: dict[str, list[str]] = {}
+    names_no_version = False
     for number, entry in enumerate(top.get("grid", [{}]), 1):
         place = f"grid {entry.get('name', number)}: " if "grid" in top else ""
         own = _checked(place, entry, GRID_KEYS)
@@ -116,6 +120,7 @@ def _build(document: dict[str, Any], path: Path) -> Suite:
             for job in grid_jobs({**top, **own}, own, solvers, folder, name):
                 jobs.setdefault(job.key, job)
                 grids.setdefault(job.group, []).append(job.key)
+                names_no_version |= isinstance(job.source, Generated) and "version" not in top | own
         except InputError as error:
             raise InputError(f"{place}{error}") from None
     entries = []
@@ -125,7 +130,7 @@ def _build(document: dict[str, Any], path: Path) -> Suite:
             entries.append((place, kind, _checked(place, entry, QUESTION_KEYS)))
     questions = declared(entries, jobs.values(), grids) if entries else []
     outline = Outline(top.get("description", ""), grids, questions)
-    return Suite(name, list(jobs.values()), top.get("workers", 1), outline)
+    return Suite(name, list(jobs.values()), top.get("workers", 1), outline, names_no_version)
 
 
 def _checked(place: str, entry: dict[str, Any], keys: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,104 +1,109 @@
-"""Settings side by side: profiles, mean times, speed-ups, accuracy, and claims of optimality."""
+"""Settings side by side on the same instances: verdicts, mean times, speed-ups and profiles."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.patches import Patch
 
-from blockclique.analysis.campaign.rows import VERDICTS
 from blockclique.analysis.display import counted, error, figures
 from blockclique.analysis.report import style
-from blockclique.analysis.report.exhibits import (
-    Chart,
-    Column,
-    Exhibit,
-    Table,
-    sentences,
-    suffixes,
-    whole,
-)
-from blockclique.analysis.report.jobs import (
-    groups,
-    labelled,
-    setting_numbers,
-    shared_settings,
-    with_speedups,
-)
-from blockclique.analysis.report.scaling import LARGEST_ERROR, SMALLEST_ERROR
+from blockclique.analysis.report.exhibits import Chart, Column, Table, sentences, whole
+from blockclique.analysis.report.jobs import VERDICTS
+from blockclique.analysis.report.measures import OWN_WORK
+from blockclique.analysis.report.settings import labelled, shared_settings
 from blockclique.analysis.report.statistics import geometric_mean, performance_ratios, profile
 
 SETTING = Column("label", "setting")
 
 
-def common_instances(jobs: Any) -> tuple[Any, str]:
-    """The jobs on instances that all settings ran and that can be judged, and what is left out."""
-    by_instance = jobs.groupby("key")
-    is_complete = by_instance["setting"].transform("nunique") == jobs["setting"].nunique()
-    is_unknown = (jobs["verdict"] == "unverified").groupby(jobs["key"]).transform("any")
-    is_unknown &= ~by_instance["solved"].transform("any")
-    reasons = {"that not every setting ran": ~is_complete}
-    reasons["with no known value"] = is_complete & is_unknown
-    left_out = [
-        f"{counted(jobs['key'][chosen].nunique(), 'instance')} {reason}"
-        for reason, chosen in reasons.items()
-        if chosen.any()
-    ]
-    note = f"That leaves out {' and '.join(left_out)}." if left_out else ""
-    return jobs[is_complete & ~is_unknown], note
+def blocks(jobs: Any) -> list[Any]:
+    """The jobs, split so that in each part every setting ran every instance, on one machine.
+
+    The part with the most jobs comes first. Every job is in one.
+    """
+    ran = jobs.groupby(["machine", "key"])["setting"].transform(lambda own: str(sorted(own)))
+    parts = [own for _, own in jobs.groupby([jobs["machine"], ran], sort=False)]
+    return sorted(parts, key=lambda own: -len(own))
 
 
-def by_grid(jobs: Any, shift: float) -> Iterator[Exhibit]:
-    grids = {name: labelled(own) for name, own in groups(jobs)}
-    for name, suffix in suffixes(grids).items():
-        grid = grids[name]
-        exhibits: list[Exhibit] = [*_profile(grid), means(grid, shift), *_speedups(grid)]
-        for exhibit in exhibits:
-            exhibit.name += suffix
-            exhibit.title += f": {name}" if suffix else ""
-            exhibit.caption = sentences(exhibit.caption, shared_settings(grid))
-            yield exhibit
+def _scope(block: Any, jobs: Any) -> str:
+    """A caption's sentence on a block's instances, and on how it differs from all the jobs."""
+    text = f"All entries are of the same {counted(block['key'].nunique(), 'instance')}"
+    if block["variables"].notna().any():
+        ends = (block["variables"].min(), block["variables"].max())
+        text += f", of {' to '.join(dict.fromkeys(map(whole, ends)))} variables"
+    if jobs["machine"].nunique() > 1:
+        text += f", on {block['machine'].iloc[0]}"
+    rest = len(jobs) - len(block)
+    others = f"; {counted(rest, 'job')} ran with other settings or machines" if rest else ""
+    return f"{text}{others}."
 
 
-def means(jobs: Any, shift: float) -> Table:
-    common, note = common_instances(jobs)
+def verdict_counts(jobs: Any) -> tuple[Any, list[Column]]:
+    """By label, the jobs with each verdict and the worst error; and the columns worth showing."""
     data = pd.crosstab(jobs["label"], jobs["verdict"]).reindex(
         index=jobs["label"].unique(), columns=VERDICTS, fill_value=0
     )
     data.insert(0, "jobs", data.sum(axis=1))
-    data["worst_error"] = jobs.groupby("label")["scaled_error"].max()
-    charged = {label: own["charged"] for label, own in common.groupby("label")}
-    data["mean_seconds"] = [geometric_mean(charged.get(label, []), shift) for label in data.index]
-    data["ratio"] = data["mean_seconds"] / data["mean_seconds"].min()
-    data["shift_seconds"], data["instances_in_mean"] = shift, common["key"].nunique()
-    verdicts = [name for name in VERDICTS if name != "unverified" or data[name].any()]
-    return Table(
-        "means",
-        "Verdicts and mean times",
-        sentences(
-            "Verdicts of all jobs. Any answer but a correct one is charged the time limit in the "
-            f"mean, which is geometric, shifted by {shift:g} s, and over "
-            f"{counted(common['key'].nunique(), 'instance')}.",
-            note,
-        ),
-        data.rename_axis(index="label", columns=None).reset_index(),
-        [
-            SETTING,
-            *(Column(name, name, whole) for name in verdicts),
-            Column("worst_error", "worst error", error),
-            Column("mean_seconds", "mean (s)", figures),
-            Column("ratio", "ratio", figures),
-        ],
-    )
+    data["worst_error"] = jobs.groupby("label")["relative_error"].max()
+    columns = [Column(name, name, whole) for name in VERDICTS if data[name].any()]
+    worst = [Column("worst_error", "worst error", error)] * bool(data["worst_error"].notna().any())
+    return data.rename_axis(index="label", columns=None), [SETTING, *columns, *worst]
 
 
-def _speedups(jobs: Any) -> Iterator[Table]:
-    jobs, baseline = with_speedups(jobs)
-    paired = jobs[jobs["speedup"].notna() & ~jobs["at_least"] & (jobs["method"] != baseline)]
+def means(jobs: Any, shift: float) -> Iterator[Table]:
+    """A table of verdicts and mean times for each block."""
+    for number, block in enumerate(map(labelled, blocks(jobs)), 1):
+        data, columns = verdict_counts(block)
+        settings = block.groupby("label")
+        data["charged"] = data["jobs"] - settings["solved"].sum()
+        is_timed = data["charged"] < data["jobs"]
+        data["mean_seconds"] = settings["charged"].agg(geometric_mean, shift).where(is_timed)
+        measured = data["mean_seconds"].where(data["charged"] == 0)
+        data["ratio"] = measured / measured.min()
+        spent = block["seconds"].mask(block["solved"]).groupby(block["label"])
+        data["unsolved_seconds"] = spent.median()
+        data["shift_seconds"], data["instances_in_mean"] = shift, block["key"].nunique()
+        data["mean"] = [_mean(row) for row in data.itertuples()]
+        columns.append(Column("mean", "mean (s)", str))
+        columns += [Column("ratio", "ratio", figures)] * bool(measured.count() > 1)
+        charges = ""
+        if data["charged"].any():
+            columns.append(Column("unsolved_seconds", "unsolved ran (s)", figures))
+            charges = (
+                "A job that is unsolved or skipped is charged its time limit. Such a mean is no "
+                "measured time, and gets no ratio. The last column is the median time that the "
+                "unsolved jobs really ran."
+            )
+        caption = sentences(
+            _scope(block, jobs),
+            f"Errors are relative. The mean is geometric, shifted by {shift:g} s.",
+            charges,
+            "An unverified answer counts as solved." * bool(data["unverified"].any()),
+            OWN_WORK,
+            shared_settings(block),
+        )
+        name = "means" + f".{number}" * (number > 1)
+        data = data.reset_index()
+        yield Table(
+            name, "Verdicts and mean times", caption, data, columns, data.drop(columns="mean")
+        )
+
+
+def _mean(row: Any) -> str:
+    if row.charged == row.jobs:
+        return "skipped" if row.skipped == row.jobs else "none solved"
+    return figures(row.mean_seconds) + (f" ({row.charged:,} charged)" if row.charged else "")
+
+
+def ratios(jobs: Any, baseline: str) -> Iterator[Table]:
+    """Speed-ups in one table, from jobs that `with_speedups` has seen."""
+    jobs = labelled(jobs)
     rows = []
-    for label, own in paired.groupby("label", sort=False):
+    for label, own in jobs[jobs["speedup"].notna() & ~jobs["at_least"]].groupby(
+        "label", sort=False
+    ):
         largest = own[own["variables"] == own["variables"].max()]
         rows.append(
             {
@@ -115,8 +120,14 @@ def _speedups(jobs: Any) -> Iterator[Table]:
         yield Table(
             "ratios",
             f"Speed-up over {baseline}",
-            f"The whole time of {baseline} over each method's, on the instances that both solved: "
-            "the geometric mean, the range, and the mean on the largest of them (n variables).",
+            sentences(
+                f"The time of {baseline} over each setting's, on the instances that both solved on "
+                "one machine: the geometric mean, the range, and the mean on the largest of them "
+                f"(n variables). The instances can differ from row to row. Where {baseline} ran "
+                "with a setting's own solver, that is its baseline.",
+                OWN_WORK,
+                shared_settings(jobs),
+            ),
             pd.DataFrame(rows),
             [
                 SETTING,
@@ -128,11 +139,18 @@ def _speedups(jobs: Any) -> Iterator[Table]:
         )
 
 
-def _profile(jobs: Any) -> Iterator[Chart]:
-    common, note = common_instances(jobs)
-    count = common["key"].nunique()
-    if count < 2 or common["label"].nunique() < 2:
-        return
+def profiles(jobs: Any) -> Iterator[Chart]:
+    """For each machine, the profile of its largest block with several settings and instances."""
+    usable = [b for b in blocks(jobs) if min(b["key"].nunique(), b["setting"].nunique()) > 1]
+    largest = {block["machine"].iloc[0]: block for block in reversed(usable)}
+    for number, block in enumerate(reversed(largest.values()), 1):
+        if block["solved"].any():
+            chart = _profile(labelled(block), _scope(block, jobs))
+            chart.name += f".{number}" * (number > 1)
+            yield chart
+
+
+def _profile(common: Any, scope: str) -> Chart:
     seconds = common.assign(seconds=common["seconds"].where(common["solved"], np.inf))
     seconds = seconds.pivot(index="key", columns="setting", values="seconds")
     ratios = performance_ratios(seconds.to_numpy())
@@ -152,130 +170,12 @@ def _profile(jobs: Any) -> Iterator[Chart]:
         at = end ** ((np.arange(5) + (place + 0.5) / ratios.shape[1]) / 5)
         ax.plot(at, y[np.searchsorted(x, at, "right") - 1], **look | {"linestyle": ""})
         curves.append(pd.DataFrame({"label": own["label"].iloc[0], "tau": steps, "share": share}))
-    caption = (
-        "Only a correct answer counts as solved, and an instance that no setting solved stays in "
-        "the total. A relaxation is judged against the DNN value, and other methods against the "
-        f"optimum. The profile (Dolan and Moré) is of wall time on {counted(count, 'instance')}."
-    )
-    yield Chart(
-        "profile", "Performance profile", sentences(caption, note), pd.concat(curves), figure
-    )
-
-
-def _by_solver(jobs: Any) -> Any:
-    """Labelled without regard to cores and tolerance, which each job is judged by anyway."""
-    merged = jobs.assign(workers=0, tolerance=0.0)
-    merged = labelled(merged.assign(setting=setting_numbers(merged)))
-    return merged.assign(tolerance=jobs["tolerance"])
-
-
-def accuracy(jobs: Any) -> Iterator[Chart]:
-    shown = _by_solver(jobs[np.isfinite(jobs["scaled_error"]) & jobs["seconds"].notna()])
-    if shown.empty:
-        return
-    errors = shown["scaled_error"].clip(SMALLEST_ERROR, LARGEST_ERROR)
-    keys = style.setting_keys(shown, linestyle="")
-    is_wide = len(keys) > 6
-    figure, (ax,) = style.panels(
-        1,
-        keys,
-        left=0.6,
-        width=style.PAGE if is_wide else style.COLUMN,
-        height=2.8 if is_wide else 2.1,
-    )
-    tolerances = shown["tolerance"][shown["tolerance"] > 0].unique()
-    style.log_axis(ax, "x", shown["seconds"].min(), shown["seconds"].max())
-    style.log_axis(
-        ax,
-        "y",
-        min([errors.min(), *tolerances]),
-        max([errors.max(), *tolerances]),
-        9,
-        SMALLEST_ERROR,
-    )
-    ax.set(xlabel="time (s)", ylabel="scaled error")
-    for tolerance in tolerances:
-        ax.axhline(tolerance, color=style.GREY, linestyle=":", linewidth=0.8)
-    for _, own in shown.groupby("setting"):
-        ax.plot(own["seconds"], errors[own.index], **style.look_of(own) | {"linestyle": ""})
-    columns = ["label", "instance", "variables", "seconds", "scaled_error", "relative_error"]
-    caption = (
-        "A point for each job that gave a value on an instance with a known one, whatever the "
-        f"verdict: {len(shown):,} of {len(jobs):,} jobs. Errors below {SMALLEST_ERROR:g} are drawn "
-        "there. A dotted line is a tolerance."
-    )
-    yield Chart(
-        "accuracy",
-        "Accuracy against time",
-        sentences(caption, shared_settings(shown)),
-        shown[[*columns, "verdict"]],
-        figure,
-    )
-
-
-def claims(jobs: Any) -> Iterator[Exhibit]:
-    can_judge = jobs["scaled_error"].notna() | np.isinf(jobs["reference"])
-    said = _by_solver(jobs[(jobs["solver_claim"] == "optimal") & can_judge])
-    if said.empty:
-        return
-    said["true"] = said["scaled_error"] <= said["tolerance"]
-    said["caught"] = ~said["true"] & (said["status"] != "optimal")
-    data = said.groupby("label", sort=False).agg(
-        claims=("true", "size"),
-        true=("true", "sum"),
-        caught=("caught", "sum"),
-        worst_error=("scaled_error", "max"),
-    )
-    data = data.assign(false=data["claims"] - data["true"], share=data["true"] / data["claims"])
     caption = sentences(
-        "Jobs in which the solver itself said optimal and the value is known. The claim is true "
-        "if the scaled error is within the tolerance.",
-        shared_settings(said),
+        "The profile of Dolan and Moré. An instance that no setting solved stays in the total. A "
+        "relaxation is judged against the DNN value, and other methods against the optimum.",
+        scope,
+        "An unverified answer counts as solved." * bool((common["verdict"] == "unverified").any()),
+        OWN_WORK,
+        shared_settings(common),
     )
-    title = "How often a solver's optimal was true"
-    yield Chart("claims", title, caption, data.reset_index(), _claim_bars(data, said))
-    yield Table(
-        "claim-counts",
-        title,
-        sentences(caption, "Caught: false claims that the residual check did not call optimal."),
-        data.reset_index(),
-        [
-            SETTING,
-            Column("claims", "said optimal", whole),
-            *(Column(name, name, whole) for name in ("true", "false", "caught")),
-            # Rounded down, so that 100% means every one.
-            Column("share", "share true", lambda share: f"{math.floor(100 * share + 1e-9)}%"),
-            Column("worst_error", "worst error", error),
-        ],
-    )
-
-
-def _claim_bars(data: Any, said: Any) -> Any:
-    labels = [style.plain(label) for label in data.index]
-    left = 0.15 + style.LETTER * max(map(len, labels))
-    false: dict[str, Any] = {
-        "facecolor": "white",
-        "edgecolor": style.GREY,
-        "hatch": "/////",
-        "linewidth": 0.5,
-    }
-    figure, (ax,) = style.panels(
-        1,
-        [Patch(label="true (solid)", color=style.GREY), Patch(label="false", **false)],
-        width=style.COLUMN if left < 1.9 else style.PAGE,
-        height=0.1 + 0.17 * len(data),
-        left=left,
-        right=0.55,
-    )
-    methods = said.groupby("label", sort=False)["method"].first()
-    places, percent = np.arange(len(data)), 100 * data["share"].to_numpy()
-    ax.barh(places, percent, 0.7, color=[style.look(method)["color"] for method in methods])
-    ax.barh(
-        places[percent < 100], 100 - percent[percent < 100], 0.7, percent[percent < 100], **false
-    )
-    for place, row in enumerate(data.itertuples()):
-        ax.text(103, place, f"{row.true}/{row.claims}", va="center", fontsize=7)
-    style.fix_ticks(ax.yaxis, places.tolist(), labels)
-    ax.set(xlim=(0, 100), ylim=(len(data) - 0.4, -0.6), xlabel="claims of optimal (%)")
-    ax.grid(False)
-    return figure
+    return Chart("profile", "Performance profile", caption, pd.concat(curves), figure)

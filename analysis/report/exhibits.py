@@ -35,6 +35,8 @@ class Table:
     caption: str
     data: Any
     columns: list[Column]
+    csv: Any = None
+    """The numbers behind the cells, if `data` holds only text."""
 
     def cells(self) -> list[list[str]]:
         return [

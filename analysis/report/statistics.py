@@ -9,6 +9,9 @@ from blockclique.arrays import Floats
 
 FITTED_SIZES = 3
 SHORTEST_SPAN = 4
+ABOVE_OVERHEAD = 5
+"""Overhead is then at most a fifth of any fitted value, and moves a slope by 0.1 over a decade."""
+NORMAL_95 = 1.959964
 SHIFT = 0.01
 """Seconds. Many jobs here take milliseconds, which the usual shift of 1 or 10 s would hide."""
 
@@ -31,10 +34,19 @@ def profile(ratios: Floats) -> tuple[Floats, Floats]:
     return steps, np.searchsorted(np.sort(ratios), steps, side="right") / len(ratios)
 
 
-def slope(sizes: Any, values: Any) -> float:
-    """The least-squares exponent over the largest sizes, where start-up costs matter least.
+def wilson_interval(successes: float, count: int) -> tuple[float, float]:
+    """The 95% interval of a share, which unlike the usual one is not empty at none or at all."""
+    square = NORMAL_95**2
+    middle = (successes + square / 2) / (count + square)
+    half = math.sqrt(square * (successes * (count - successes) / count + square / 4))
+    return max(middle - half / (count + square), 0.0), min(middle + half / (count + square), 1.0)
 
-    NaN if the sizes are too few or too close, since noise would then pass for growth.
+
+def slope(sizes: Any, values: Any, overhead: float = 0.0) -> float:
+    """The least-squares exponent over the largest sizes.
+
+    NaN if the sizes are too few or too close, since noise would then pass for growth, or if one of
+    their values is near `overhead`, which is at least the cost that does not grow.
     """
     sizes, values = np.asarray(sizes, dtype=float), np.asarray(values, dtype=float)
     falling = np.unique(sizes)[::-1][FITTED_SIZES - 1 :]
@@ -42,4 +54,6 @@ def slope(sizes: Any, values: Any) -> float:
     if not len(starts):
         return math.nan
     fitted = sizes >= starts[0]
+    if values[fitted].min() < ABOVE_OVERHEAD * overhead:
+        return math.nan
     return float(np.polyfit(np.log(sizes[fitted]), np.log(values[fitted]), 1)[0])

@@ -113,7 +113,7 @@ def look_of(jobs: Any) -> dict[str, Any]:
 
 def key(label: str, **keywords: Any) -> Line2D:
     """An entry of a legend."""
-    return Line2D([], [], label=plain(label), **keywords)
+    return Line2D([], [], label=plain(label, 80), **keywords)
 
 
 def letter_key(label: str, letter: str) -> Line2D:
@@ -121,7 +121,8 @@ def letter_key(label: str, letter: str) -> Line2D:
     path = TextPath((0, 0), letter, prop=FontProperties(family=[FONT]))
     middle = path.get_extents().get_points().mean(axis=0)
     marker = path.transformed(Affine2D().translate(*-middle))
-    return key(label, marker=marker, color="black", linestyle="", markersize=4.5, markeredgewidth=0)
+    ink = matplotlib.rcParams["text.color"]
+    return key(label, marker=marker, color=ink, linestyle="", markersize=4.5, markeredgewidth=0)
 
 
 def width_for(keys: Sequence[Any]) -> float:

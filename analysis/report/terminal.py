@@ -6,26 +6,63 @@ import pandas as pd
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from blockclique.analysis.display import MISSING, error, figures, printable, terminal_table
-from blockclique.analysis.report import heat_map
-from blockclique.analysis.report.comparison import means
-from blockclique.analysis.report.jobs import groups, labelled, latest, prepare, with_speedups
+from blockclique.analysis.campaign.outline import Outline
+from blockclique.analysis.display import MISSING, counted, error, figures, printable, terminal_table
+from blockclique.analysis.report import comparison, contents, findings, heat_map
+from blockclique.analysis.report.exhibits import Table
+from blockclique.analysis.report.jobs import groups, latest, prepare
+from blockclique.analysis.report.settings import labelled, with_speedups
 from blockclique.analysis.report.statistics import SHIFT
 
 ALL_ROWS = 60
-VERDICT_STYLES = {"correct": "green", "wrong": "bold red", "unverified": ""}
+SCREEN_ROWS = 10
+"""Rows of a table that leave room on a screen for the findings."""
+VERDICT_STYLES = {"correct": "green", "agreed": "green", "wrong": "bold red", "unverified": ""}
 
 
 def results_table(results: Any, shift: float = SHIFT) -> RenderableType:
-    """Value, error, time and speed-up by job, then a summary by setting, from `load_results`.
+    """Value, error, time and speed-up by job, then a summary by setting.
 
     A long campaign shows the largest instances of each family, and every wrong answer.
+
+    Args:
+        results: Rows from `load_results`.
+        shift: The shift of the geometric means, in seconds.
+
+    Returns:
+        Something for `rich.print`.
     """
     jobs = prepare(results)
-    notes = [Text(printable(note)) for note in unavailable(results)]
+    notes = [Text(printable(note)) for note in findings.caveats(results, jobs)]
     if jobs.empty:
         return Group(Text("No job has run."), *notes)
     grids = dict(groups(jobs))
+    return Group(
+        *_by_job(jobs),
+        *notes,
+        *(
+            _rendered(table, f"grid {name}" * (len(grids) > 1))
+            for name, own in grids.items()
+            for table in comparison.means(own, shift)
+        ),
+    )
+
+
+def summary(results: Any, outline: Outline) -> RenderableType:
+    """A run in one screen: a table by job if they are few, or else by setting; and the findings."""
+    jobs = prepare(results)
+    lines = [findings.tally(jobs)]
+    parts: list[RenderableType] = []
+    if len(jobs):
+        is_few = len(jobs) + jobs["key"].nunique() <= SCREEN_ROWS
+        parts += [_by_job(jobs)[0] if is_few else _by_setting(jobs), Text()]
+        lines += [*findings.faults(jobs), *contents.speedups(jobs, outline), *findings.gaps(jobs)]
+    lines += findings.caveats(results, jobs)
+    return Group(*parts, *(Text(printable(line)) for line in lines))
+
+
+def _by_job(jobs: Any) -> tuple[RenderableType, Text]:
+    """The table, and a note on it."""
     jobs, baseline = with_speedups(labelled(latest(jobs)))
     shown = jobs if len(jobs) <= ALL_ROWS else _sample(jobs)
     versus = [f"vs {baseline}"] if baseline else []
@@ -43,27 +80,41 @@ def results_table(results: Any, shift: float = SHIFT) -> RenderableType:
                 [
                     f"  {job.label}",
                     MISSING if pd.isna(job.value) else f"{job.value:#.7g}".rstrip("."),
-                    *(error(job.scaled_error), figures(job.seconds)),
+                    *(error(job.relative_error), figures(job.seconds)),
                     *[">" * job.at_least + figures(job.speedup)] * len(versus),
                     Text(printable(verdict), VERDICT_STYLES.get(job.verdict, "yellow")),
                 ]
             )
+    note = "The error is relative." + _versus(baseline)
     if len(shown) < len(jobs):
-        notes.append(Text(f"Shown: {len(shown):,} of {len(jobs):,} jobs; results.csv has all."))
-    return Group(
-        terminal_table(["instance and method", *numeric, "verdict"], rows, numeric),
-        Text("The error is scaled, against the known value." + _versus(baseline)),
-        *notes,
-        *(_summary(name * (len(grids) > 1), own, shift) for name, own in grids.items()),
-    )
+        note += f" Shown: {len(shown):,} of {len(jobs):,} jobs; results.csv has all."
+    return terminal_table(["instance and method", *numeric, "verdict"], rows, numeric), Text(note)
 
 
-def _summary(grid: str, jobs: Any, shift: float) -> RenderableType:
-    table = means(labelled(jobs), shift)
-    table.columns.pop()  # The ratio, for the sake of an 80-column terminal.
+def _by_setting(jobs: Any) -> RenderableType:
+    jobs = labelled(latest(jobs))
+    blocks = comparison.blocks(jobs)
+    # Mean times are fair only if all settings ran the same instances.
+    if len(blocks) == 1:
+        table = next(comparison.means(jobs, SHIFT))
+    else:
+        data, columns = comparison.verdict_counts(jobs)
+        table = Table("", "", "", data.reset_index(), columns)
+    table.caption = ""
+    if (more := len(table.data) - SCREEN_ROWS) > 0:
+        worst = table.data.sort_values(["wrong", "disputed"], ascending=False, kind="stable")
+        table.data = worst[:SCREEN_ROWS].sort_index()
+        table.caption = f"The report has {counted(more, 'more setting')}."
+    return _rendered(table)
+
+
+def _rendered(table: Table, header: str = "") -> RenderableType:
+    # For the sake of an 80-column terminal.
+    table.columns = [c for c in table.columns if c.name not in ("ratio", "unsolved_seconds")]
     numeric = [column.header for column in table.columns[1:]]
-    body = terminal_table([f"grid {grid}" if grid else "setting", *numeric], table.cells(), numeric)
-    return Group(Text(), body, Text(table.caption, "dim"))
+    body = terminal_table([header or "setting", *numeric], table.cells(), numeric)
+    caption = table.caption.partition(" Such a mean")[0]
+    return Group(Text(), body, *[Text(printable(caption), "dim")] * bool(caption))
 
 
 def _versus(baseline: str) -> str:
@@ -78,17 +129,15 @@ def _sample(jobs: Any) -> Any:
     return jobs[jobs["key"].isin([*chosen, *largest]) | (jobs["verdict"] == "wrong")]
 
 
-def unavailable(results: Any) -> list[str]:
-    """A sentence for each solver that could not run. Its jobs are in no figure."""
-    absent = results[results["status"] == "unavailable"].groupby("solver")["message"]
-    return [
-        f"{solver} was unavailable, so its jobs ({len(messages)}) are left out: {messages.iloc[0]}"
-        for solver, messages in absent
-    ]
-
-
 def stress_table(trials: Any) -> RenderableType:
-    """The level of each dial at which each solver first fails, from `load_trials`."""
+    """The level of each dial at which each solver first fails.
+
+    Args:
+        trials: Rows from `load_trials`.
+
+    Returns:
+        Something for `rich.print`.
+    """
     grid, solvers = heat_map.cells(trials), list(trials["solver"].unique())
 
     def cell(solver: str, dial: str) -> Text:

@@ -1,113 +1,137 @@
-"""Put a report's files on disk."""
+"""Put a report together, and its files on disk."""
 
-import json
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from blockclique.analysis.campaign.rows import RESULTS, VERDICTS, as_csv, load_results
-from blockclique.analysis.display import counted
-from blockclique.analysis.report import comparison, heat_map, markup, scaling, studies, style
+from blockclique.analysis.campaign.rows import as_csv, load_results
+from blockclique.analysis.campaign.suite import Suite, load_suite
+from blockclique.analysis.report import contents, findings, heat_map, markup, style
 from blockclique.analysis.report.exhibits import Chart, Exhibit
-from blockclique.analysis.report.jobs import latest, prepare
+from blockclique.analysis.report.folders import Folder, Rows, as_paths, read_folders
+from blockclique.analysis.report.jobs import prepare
+from blockclique.analysis.report.page import Page, findings_markdown, html
 from blockclique.analysis.report.statistics import SHIFT
-from blockclique.analysis.report.terminal import unavailable
-from blockclique.analysis.stress.rows import TRIALS, load_trials
 from blockclique.errors import InputError
 from blockclique.formats.atomic import atomic_write
 
-FOLDER, PAGE = "report", "index.html"
+FOLDER, COMBINED_FOLDER = "report", "report-combined"
+PAGE, FINDINGS = "index.html", "findings.md"
 CONTENTS = ".contents"
 """Lists the files that we wrote, so that old ones can go and the user's own can stay."""
+MAIN = ("time", "gap", "means", "profile")
+"""Unless the suite declares its own, the page shows the first exhibit of each of these kinds."""
 
 
 def write_overview(directory: str | os.PathLike[str]) -> list[Path]:
-    """Draw only time and error against size, into the folder `report`. Returns the files."""
+    """Draw only time and error against what the suite varied.
+
+    Args:
+        directory: A campaign's folder. The figures go into its folder `report`.
+
+    Returns:
+        The files written.
+    """
     jobs = prepare(load_results(directory))
     with style.house_style():
-        files = _files(scaling.charts(jobs, ("time", "error")))
+        files = _files(contents.default_figures(jobs, ("time", "error")))
     return _store(Path(directory) / FOLDER, files, is_whole=False)
 
 
-def write_report(directory: str | os.PathLike[str], shift: float = SHIFT) -> Path:
-    """Redraw every figure and table from a folder's rows, into its folder `report`.
+def write_report(
+    directory: Folder | Sequence[Folder],
+    shift: float = SHIFT,
+    *,
+    output: Folder | None = None,
+    suite: Folder | Suite | None = None,
+    brief: bool = False,
+) -> Path:
+    """Draw the figures and tables of campaigns and stress runs, from their rows alone.
 
-    The rows are those of a campaign, of a stress run, or both. `shift` is that of the geometric
-    means, in seconds. Returns the HTML page.
+    Args:
+        directory: A folder that `run` or `stress` wrote, or a list of them. Rows from different
+            machines or package versions are kept apart.
+        shift: The shift s, in seconds, of the mean time `exp(mean(log(t + s))) - s`.
+        output: The folder to write to. By default `report` inside the folder, or
+            `report-combined` inside the first of several.
+        suite: A suite's name or file. Only the rows that it asks for are used, and its figures
+            and tables are drawn in place of those of the last run.
+        brief: Draw only what the suite declares, or else time, error, gap and the means.
+
+    Returns:
+        The path of the HTML page.
+
+    Raises:
+        InputError: If a folder has no rows, or a file cannot be read or written.
     """
-    folder = Path(directory)
     if not 0 <= shift < math.inf:
         raise InputError(f"the shift is {shift}; expected a number of seconds, 0 or more")
-    if not folder.is_dir():
-        raise InputError(f"{folder}: not a folder; give the one that `run` or `stress` wrote")
-    results = load_results(folder) if (folder / RESULTS).exists() else None
-    trials = load_trials(folder) if (folder / TRIALS).exists() else None
-    frames = [frame for frame in (results, trials) if frame is not None and len(frame)]
-    if not frames:
-        raise InputError(f"{folder}: no rows in {RESULTS} or {TRIALS}; nothing to report")
+    paths = as_paths(directory)
+    asked = load_suite(suite) if isinstance(suite, str | os.PathLike) else suite
+    rows = read_folders(paths, asked.outline if asked else None)
     with style.house_style():
-        sections = {} if results is None else _campaign_sections(prepare(results), shift)
-        sections["Stress test"] = [] if trials is None else list(heat_map.exhibits(trials))
-        sections = {name: exhibits for name, exhibits in sections.items() if exhibits}
-        files = _files(exhibit for exhibits in sections.values() for exhibit in exhibits)
-    facts = _facts(results, trials, shift) + _machines(frames)
-    files[PAGE] = markup.html("blockclique report", facts, sections, files).encode()
-    _store(folder / FOLDER, files, is_whole=True)
-    return folder / FOLDER / PAGE
+        page = _page(rows, shift, brief)
+        files = _files(page.exhibits)
+    files |= {PAGE: html(page, files).encode(), FINDINGS: findings_markdown(page).encode()}
+    folder = (
+        paths[0] / (COMBINED_FOLDER if paths[1:] else FOLDER) if output is None else Path(output)
+    )
+    _store(folder, files, is_whole=not brief)
+    return folder / PAGE
 
 
-def _campaign_sections(jobs: Any, shift: float) -> dict[str, list[Exhibit]]:
-    if jobs.empty:
-        return {}
-    pooled = latest(jobs)
-    return {
-        "Growth with size": list(scaling.charts(jobs)),
-        "Settings compared": list(comparison.by_grid(jobs, shift)),
-        "Accuracy": [*comparison.accuracy(pooled), *comparison.claims(pooled)],
-        "Formulations": list(studies.formulations(pooled, shift)),
-        "Exactness": list(studies.gaps(pooled)),
-        "Parallel solving": list(studies.parallel(pooled)),
+def _page(rows: Rows, shift: float, is_brief: bool) -> Page:
+    names = () if rows.results is None else filter(None, rows.results["suite"].unique())
+    page = Page(": ".join(filter(None, ["blockclique report", ", ".join(names)])))
+    page.description = rows.outline.description[:1].upper() + rows.outline.description[1:]
+    page.facts = findings.facts(rows.results, rows.trials, shift)
+    if rows.results is not None:
+        jobs = prepare(rows.results)
+        page.findings = [findings.tally(jobs)]
+        if len(jobs):
+            page.findings += [*findings.faults(jobs), *contents.speedups(jobs, rows.outline)]
+            page.findings += [*findings.gaps(jobs), *findings.certificate_share(jobs)]
+            _add_campaign(page, jobs, rows, shift, is_brief)
+        page.findings += [*findings.caveats(rows.results, jobs), *rows.notes]
+    if rows.trials is not None:
+        page.findings += findings.stress(rows.trials)
+        for exhibit in heat_map.exhibits(rows.trials):
+            is_main = isinstance(exhibit, Chart)
+            (page.main if is_main else page.folded.setdefault("Stress test", [])).append(exhibit)
+    if is_brief:
+        page.footer = "`blockclique report` draws more figures and tables from the same rows."
+    return page
+
+
+def _add_campaign(page: Page, jobs: Any, rows: Rows, shift: float, is_brief: bool) -> None:
+    for question in rows.outline.questions:
+        try:
+            page.main += contents.declared(jobs, question, rows.outline, shift)
+        except InputError as error:
+            rows.notes.append(f"The {question.kind} {question.name} is missing: {error}.")
+    is_declared = bool(page.main)
+    if is_declared and is_brief:
+        return
+    figures = contents.default_figures(jobs, contents.OVERVIEW if is_brief else contents.DEFAULTS)
+    sections: dict[str, Iterable[Exhibit]] = {
+        "Against what the suite varied": figures,
+        "Settings compared": contents.comparisons(jobs, shift, is_brief=is_brief),
     }
-
-
-def _facts(results: Any, trials: Any, shift: float) -> list[tuple[str, str]]:
-    facts = []
-    if results is not None and len(results):
-        jobs = prepare(results)
-        counts = jobs["verdict"].value_counts()
-        verdicts = ", ".join(f"{counts[name]:,} {name}" for name in VERDICTS if name in counts)
-        instances = counted(jobs["key"].nunique(), "instance")
-        days = sorted(stamp[:10] for stamp in results["finished"] if stamp)
-        replaced = (results["status"] != "unavailable").sum() - len(jobs)
-        facts += [
-            ("Suite", ", ".join(filter(None, results["suite"].unique()))),
-            ("Jobs", f"{len(jobs):,} on {instances}: {verdicts or 'none ran'}"),
-            ("Replaced", f"{counted(replaced, 'row')}, by later runs" if replaced else ""),
-            *(("Unavailable", note) for note in unavailable(results)),
-            ("Run on", " to ".join(dict.fromkeys(days[:1] + days[-1:]))),
-            ("Scaled error", "|value - known| / max(1, the objective's |terms| at the optimum)"),
-            ("Shift", f"{shift:g} s, in the geometric means of time"),
-        ]
-    if trials is not None and len(trials):
-        solvers = counted(trials["solver"].nunique(), "solver")
-        facts.append(("Stress test", f"{counted(len(trials), 'trial')} of {solvers}"))
-    return [(label, fact) for label, fact in facts if fact]
-
-
-def _machines(frames: list[Any]) -> list[tuple[str, str]]:
-    cpus: dict[str, None] = {}
-    versions: set[str] = set()
-    for frame in frames:
-        for cpu, own in frame[frame["cpu"] != ""].groupby("cpu"):
-            cores = own["cores"].dropna() if "cores" in own else []
-            if len(cores) or not any(known.startswith(cpu) for known in cpus):
-                cpus[cpu + (f", {counted(max(cores), 'core')}" if len(cores) else "")] = None
-        for text in frame["versions"].unique():
-            versions |= {f"{name} {version}" for name, version in json.loads(text or "{}").items()}
-    facts = [("Machine", "; ".join(cpus)), ("Versions", ", ".join(sorted(versions, key=str.lower)))]
-    return [(label, fact) for label, fact in facts if fact]
+    sections |= {} if is_brief else contents.pooled(jobs, shift)
+    taken = {exhibit.name for exhibit in page.main}
+    wanted = set(() if is_declared else MAIN)
+    for section, exhibits in sections.items():
+        for exhibit in exhibits:
+            while exhibit.name in taken:
+                exhibit.name += "-default"
+            taken.add(exhibit.name)
+            if (kind := exhibit.name.partition("-")[0]) in wanted:
+                wanted.remove(kind)
+                page.main.append(exhibit)
+            else:
+                page.folded.setdefault(section, []).append(exhibit)
 
 
 def _files(exhibits: Iterable[Exhibit]) -> dict[str, bytes]:
@@ -115,24 +139,26 @@ def _files(exhibits: Iterable[Exhibit]) -> dict[str, bytes]:
     for exhibit in exhibits:
         if isinstance(exhibit, Chart):
             contents = {format: style.rendered(exhibit.figure, format) for format in ("png", "pdf")}
+            contents["csv"] = as_csv(exhibit.data)
         else:
             contents = {"tex": markup.latex(exhibit).encode()}
             contents["md"] = markup.markdown(exhibit).encode()
-        contents["csv"] = as_csv(exhibit.data)
+            contents["csv"] = as_csv(exhibit.data if exhibit.csv is None else exhibit.csv)
         files |= {f"{exhibit.name}.{extension}": data for extension, data in contents.items()}
     return files
 
 
 def _store(folder: Path, files: dict[str, bytes], is_whole: bool) -> list[Path]:
     try:
-        folder.mkdir(exist_ok=True)
+        folder.mkdir(parents=True, exist_ok=True)
         listing = folder / CONTENTS
         listed = listing.read_text(errors="replace").split() if listing.exists() else []
         old = {path.name for path in folder.iterdir()} & set(listed) - set(files)
         for name in old if is_whole else ():
             (folder / name).unlink()
     except OSError as error:
-        raise InputError(f"{folder}: cannot write: {error.strerror}") from None
+        cause = "not a folder" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(f"{folder}: cannot write: {cause}") from None
     names = sorted({*files, *(() if is_whole else old)})
     for name, data in {CONTENTS: "".join(f"{name}\n" for name in names).encode(), **files}.items():
         with atomic_write(folder / name) as stream:

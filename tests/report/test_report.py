@@ -1,5 +1,3 @@
-import base64
-import io
 import math
 import re
 import shutil
@@ -10,81 +8,39 @@ import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
-from rich.console import Console
-from scipy.stats import gmean
+from report.made_up import NAME, TIME_OUT, UNKNOWN, job, printed, store, trial
+from scipy.stats import binomtest, gmean
 
 from blockclique import InputError
 from blockclique.analysis import load_results, load_trials
+from blockclique.analysis.campaign.questions import Question
 from blockclique.analysis.campaign.rows import Row
-from blockclique.analysis.jsonl import encode
 from blockclique.analysis.report import (
+    accuracy,
     comparison,
     markup,
+    measures,
     results_table,
-    scaling,
     statistics,
     stress_table,
-    studies,
     style,
     write_overview,
     write_report,
 )
-from blockclique.analysis.report.jobs import groups, labelled, prepare, with_speedups
-from blockclique.analysis.stress.rows import Trial
-
-NAME = '=<b>$\\x_{1}^ & 50% #~|[red]"é中'
-TIME_OUT = {"status": "time_limit", "verdict": "failed", "scaled_error": None, "value": None}
-
-
-def job(method, cliques, seconds, **changes):
-    fields = {
-        "family": "linear",
-        "shape": "path",
-        "group": "grid",
-        "solver": "clarabel",
-        "formulation": "" if method == "exact" else "reduced",
-        "status": "optimal",
-        "verdict": "correct",
-        "solver_claim": "optimal",
-        "variables": 3 * cliques,
-        "largest_clique": 4,
-        "workers": 1,
-        "seed": 0,
-        **dict.fromkeys(["value", "optimum", "dnn", "reference"], 2.0),
-        "tolerance": 1e-6,
-        "scaled_error": 1e-9,
-        "time_limit": 100.0,
-        "base_memory": 10**8,
-        "peak_memory": 10**8 + 10**6 * cliques,
-    } | changes
-    key = " ".join(str(fields[name]) for name in ("family", "shape", "seed")) + f" {cliques}"
-    fields = {"instance": key, "fingerprint": key, "seconds": seconds} | fields
-    return Row(job=f"{method} {sorted(fields.items())}", method=method, cliques=cliques, **fields)
-
-
-def trial(solver, dial, level, outcome):
-    return Trial(solver=solver, dial=dial, level=level, top_level=3, outcome=outcome, value=1e-9)
-
-
-def store(folder, rows, name="results.jsonl"):
-    (folder / name).write_bytes(b"".join(map(encode, rows)))
-    return folder
-
-
-def printed(renderable):
-    console = Console(file=io.StringIO(), width=200)
-    console.print(renderable)
-    return " ".join(console.file.getvalue().split())
-
-
-@pytest.fixture
-def jobs(tmp_path):
-    return lambda *rows: labelled(prepare(load_results(store(tmp_path, rows))))
+from blockclique.analysis.report.jobs import groups
+from blockclique.analysis.report.points import answer
+from blockclique.analysis.report.settings import with_speedups
 
 
 def test_the_shifted_mean_agrees_with_scipy():
     times = np.random.default_rng(0).lognormal(size=50)
     assert statistics.geometric_mean(times, 10) == pytest.approx(gmean(times + 10) - 10)
+
+
+@pytest.mark.parametrize("successes", [0, 3, 10])
+def test_the_interval_of_a_share_agrees_with_scipy(successes):
+    expected = binomtest(successes, 10).proportion_ci(method="wilson")
+    assert statistics.wilson_interval(successes, 10) == pytest.approx(tuple(expected), abs=1e-6)
 
 
 def test_profiles_agree_with_their_definition():
@@ -100,37 +56,66 @@ def test_profiles_agree_with_their_definition():
 def test_a_slope_ignores_start_up_and_needs_a_range():
     sizes = np.array([1, 10, 100, 1000, 10000])
     assert statistics.slope(sizes, np.maximum(sizes, 100) ** 2.0) == pytest.approx(2)
+    assert math.isnan(statistics.slope(sizes, 1 + sizes / 1000, overhead=1))
     assert math.isnan(statistics.slope([10, 11, 12], [1, 2, 3]))
     assert math.isnan(statistics.slope([10, 1000], [1, 2]))
 
 
-@pytest.mark.parametrize("verdict", ["wrong", "inaccurate", "failed", "unverified"])
-def test_a_quick_answer_that_is_not_verified_is_charged_the_limit(jobs, verdict):
+@pytest.mark.parametrize("verdict", ["wrong", "inaccurate", "failed", "local"])
+def test_a_quick_answer_that_does_not_solve_is_charged_the_limit(jobs, verdict):
     rows = jobs(
         *(job("sparse", 1, 4.0), job("sparse", 2, 9.0), job("sparse", 3, 7.0, **TIME_OUT)),
         *(job("exact", 1, 1.0), job("exact", 2, 0.1, verdict=verdict)),
         job("exact", 3, 101.0, **TIME_OUT),
     )
-    means = comparison.means(rows, 1.0)
+    means = next(comparison.means(rows, 1.0))
     assert means.data["mean_seconds"].tolist() == pytest.approx(
         [gmean([5, 10, 101]) - 1, gmean([2, 101, 101]) - 1]
     )
     assert "1 s" in means.caption
-    profile = next(comparison.by_grid(rows, 1.0)).data
+    profile = next(comparison.profiles(rows)).data
     assert profile.groupby("label")["share"].max().to_dict() == {"sparse": 2 / 3, "exact": 1 / 3}
     assert with_speedups(rows)[0].query("method == 'exact'")["speedup"].dropna().tolist() == [4]
 
 
-def test_what_cannot_be_compared_is_left_out_and_said(jobs):
+def test_counts_and_means_cover_the_same_instances_and_every_job_is_in_a_table(jobs):
     rows = jobs(
-        *(job(method, 1, 2.0) for method in ("sparse", "exact")),
-        *(job(method, 2, 5.0, verdict="unverified") for method in ("sparse", "exact")),
-        job("exact", 3, 50.0),
+        *(job(method, n, 2.0) for method in ("sparse", "exact") for n in (1, 2)),
+        job("exact", 3, 50.0, verdict="wrong"),
         job("sparse", 1, 0.0, solver="mosek", status="unavailable", verdict="failed"),
     )
-    means = comparison.means(rows, 0.0)
-    assert means.data["mean_seconds"].tolist() == pytest.approx([2, 2])
-    assert "1 instance that not every setting ran and 1 instance with no known" in means.caption
+    common, rest = comparison.means(rows, 0.0)
+    assert common.cells() == [[m, "2", "1.0e-09", "2.00", "1.00"] for m in ("sparse", "exact")]
+    assert "the same 2 instances, of 3 to 6 variables; 1 job ran with other" in common.caption
+    assert rest.data[["label", "jobs", "wrong"]].to_numpy().tolist() == [["exact", 1, 1]]
+
+
+def test_a_charge_is_never_shown_as_a_time(jobs):
+    refused = {"status": "memory_limit", "verdict": "failed", "relative_error": None}
+    rows = jobs(
+        *(job("dense", n, 0.008, **refused) for n in (1, 2)),
+        *(job("sparse", 1, 1.0), job("sparse", 2, 4.0, status="inaccurate", verdict="inaccurate")),
+        *(job("decomposed", n, 3.0) for n in (1, 2)),
+        *(job("exact", n, 1.0) for n in (1, 2)),
+        *(job("branch-and-bound", n, None, **TIME_OUT | {"status": "skipped"}) for n in (1, 2)),
+    )
+    (table,) = comparison.means(rows, 0.0)
+    assert [cells[-3:] for cells in table.cells()] == [
+        ["none solved", "-", "0.00800"],
+        ["10.0 (1 charged)", "-", "4.00"],
+        ["3.00", "3.00", "-"],
+        ["1.00", "1.00", "-"],
+        ["skipped", "-", "-"],
+    ]
+    assert table.csv["skipped"].tolist() == [0, 0, 0, 0, 2]
+    assert table.csv["failed"].tolist() == [2, 0, 0, 0, 0]
+
+
+def test_rows_of_version_1_go_by_their_relative_error_and_their_own_work(jobs):
+    old = {"version": 1, "scaled_error": 1e-9, "timings": {"certificate": 3.0}}
+    rows = jobs(job("sparse", 1, 5.0, **old), job("sparse", 2, 5.0, relative_error=0.04, **old))
+    assert rows["verdict"].tolist() == ["correct", "wrong"]
+    assert rows[["seconds", "total_seconds"]].to_numpy().tolist() == [[2, 5]] * 2
 
 
 def test_a_rerun_replaces_its_row(jobs):
@@ -157,9 +142,9 @@ def test_a_speedup_pairs_like_with_like(jobs):
 def test_failures_move_the_median_and_stay_out_of_the_slope(jobs):
     rows = [job("sparse", n, 1e-4 * n**2) for n in (2, 10, 30, 100)]
     rows += [job("sparse", 2, 1.0, seed=1), job("sparse", 2, 0.0, seed=2, verdict="wrong")]
-    data = next(scaling.charts(jobs(*rows, job("sparse", 900, 101.0, **TIME_OUT)), ["time"])).data
+    data = answer(jobs(*rows, job("sparse", 900, 101.0, **TIME_OUT)), Question()).data
     assert data["value"].tolist() == pytest.approx([1, 0.01, 0.09, 1, math.nan], nan_ok=True)
-    assert data["mark"].fillna("").tolist() == ["other failure", "", "", "", "time limit"]
+    assert data["failure"].tolist() == ["wrong", "", "", "", "time limit"]
     assert data["slope"].iloc[0] == pytest.approx(2)
 
 
@@ -167,28 +152,27 @@ def test_claims_are_judged_by_the_error_not_by_our_status(jobs):
     rows = jobs(
         job("sparse", 1, 1.0),
         job("sparse", 2, 1.0, status="inaccurate", verdict="inaccurate"),
-        job("sparse", 3, 1.0, status="inaccurate", verdict="inaccurate", scaled_error=0.1),
-        job("sparse", 4, 1.0, verdict="wrong", scaled_error=math.inf, reference=-math.inf),
-        job("sparse", 5, 1.0, verdict="unverified", scaled_error=None, reference=None),
-        job("sparse", 6, 1.0, solver_claim="inaccurate", scaled_error=0.1),
+        job("sparse", 3, 1.0, status="inaccurate", verdict="inaccurate", relative_error=0.1),
+        job("sparse", 4, 1.0, verdict="wrong", relative_error=math.inf, reference=-math.inf),
+        job("sparse", 5, 1.0, verdict="unverified", relative_error=None, reference=None),
+        job("sparse", 6, 1.0, solver_claim="inaccurate", relative_error=0.1),
     )
-    data = next(comparison.claims(rows)).data
+    data = next(accuracy.claims(rows)).data
     assert data[["claims", "true", "false", "caught"]].to_numpy().tolist() == [[4, 2, 2, 1]]
 
 
 def test_a_gap_needs_two_verified_values(jobs):
-    unknown = {"optimum": None, "dnn": None, "verdict": "unverified", "scaled_error": None}
     rows = jobs(
         job("sparse", 1, 1.0, value=1.0, dnn=1.0),
         job("sparse", 2, 1.0, value=1.0, status="inaccurate", verdict="inaccurate"),
         job("sparse", 3, 1.0, value=1.999),
-        job("sparse", 4, 1.0, value=5.0, maximize=True, **unknown),
-        job("exact", 4, 1.0, value=4.0, maximize=True, **unknown),
-        job("sparse", 5, 1.0, value=1.0, **unknown),
-        job("exact", 5, 1.0, value=4.0, status="time_limit", **unknown),
+        job("sparse", 4, 1.0, value=5.0, maximize=True, **UNKNOWN),
+        job("exact", 4, 1.0, value=4.0, maximize=True, **UNKNOWN),
+        job("sparse", 5, 1.0, value=1.0, **UNKNOWN),
+        job("exact", 5, 1.0, value=4.0, status="time_limit", **UNKNOWN),
         job("sparse", 6, 1.0, value=1.0, chordal=True),
     )
-    gaps = studies.measured_gaps(rows).set_index("instance")["gap"].to_dict()
+    gaps = measures.with_gaps(rows).set_index("instance")["gap"].dropna().to_dict()
     assert gaps == {"linear path 0 1": 0.5, "linear path 0 3": 0, "linear path 0 4": 0.25}
 
 
@@ -219,9 +203,12 @@ def test_a_whole_report(tmp_path):
         for n in (2, 10, 50)
     ]
     rows += [
-        job("sparse", 2, 1.0, formulation="lifted", scaled_error=1e-3, verdict="wrong"),
+        job("sparse", 2, 1.0, formulation="lifted", relative_error=1e-3, verdict="wrong"),
         job("sparse", 2, 1.0),
-        job("sparse", 2, 1.0, value=1.0, dnn=1.0, largest_clique=6, family="horn"),
+        *(
+            job("sparse", k, 1.0, value=1.0, dnn=1.0, largest_clique=k, family="horn")
+            for k in (6, 8)
+        ),
         *(job("exact", 2, 6.0 / cores, workers=cores) for cores in (1, 2)),
     ]
     trials = [trial(NAME, "steep", 1, "honest failure"), trial(NAME, "steep", 2, "wrong value")]
@@ -239,14 +226,16 @@ def test_a_whole_report(tmp_path):
         assert Image.open(pdf.with_suffix(".png")).width in (1020, 2100)
         assert len(pd.read_csv(pdf.with_suffix(".csv")))
     assert pd.read_csv(folder / "parallel.csv")["speedup"].tolist() == [2]
-    assert set(pd.read_csv(folder / "time.csv")["panel"]) == {f"'{NAME}"}
+    labels = pd.read_csv(folder / "time-b-x-1-50-red.csv")["label"]
+    assert set(labels) == {"sparse", "decomposed"}
 
     parsed = Page(page.read_text(encoding="utf-8"))
     assert NAME in parsed.text and "b" not in parsed.tags
-    assert all(link.startswith(("data:", "#")) for link in parsed.links)
-    inside = {base64.b64decode(link.partition(",")[2]) for link in parsed.links}
-    assert {path.read_bytes() for path in (*folder.glob("*.png"), *folder.glob("*.csv"))} <= inside
-    for table in folder.glob("*.md"):
+    written = {path.name for path in folder.iterdir()} - {"index.html", "findings.md", ".contents"}
+    assert set(parsed.links) == written
+    unfolded = page.read_text(encoding="utf-8").partition("<details>")[0]
+    assert unfolded.index("Wrong answers") < unfolded.index("<img") and unfolded.count("<img") <= 4
+    for table in set(folder.glob("*.md")) - {folder / "findings.md"}:
         lines = table.read_text(encoding="utf-8").split("\n\n")[0].splitlines()
         assert len({len(re.findall(r"(?<!\\)\|", line)) for line in lines}) == 1
 
@@ -255,8 +244,8 @@ def test_a_whole_report(tmp_path):
 def test_latex_tables_compile_whatever_the_names(tmp_path, jobs):
     every = "".join(map(chr, range(1, 0x180)))
     names = [NAME, "[a]", "*b", *(every[k : k + 32] for k in range(0, len(every), 32))]
-    rows = jobs(*(job("plugin", 1, 1e-6, solver=name, scaled_error=math.inf) for name in names))
-    table = comparison.means(rows, 1.0)
+    rows = jobs(*(job("plugin", 1, 1e-6, solver=name, relative_error=math.inf) for name in names))
+    table = next(comparison.means(rows, 1.0))
     table.data["label"] = names
     (tmp_path / "table.tex").write_text(markup.latex(table), encoding="utf-8")
     (tmp_path / "paper.tex").write_text(
@@ -274,12 +263,12 @@ def test_latex_tables_compile_whatever_the_names(tmp_path, jobs):
         [Row(job="a", status="unavailable", verdict="failed", solver="mosek")],
         [job("dense", n, None, **TIME_OUT | {"status": "skipped"}) for n in (1, 2)],
         [job("dense", n, 3.0, time_limit=None, **TIME_OUT) for n in (1, 2)],
-        [job("exact", 1, 0.0, family="", scaled_error=0.0, value=math.inf, optimum=math.inf)],
+        [job("exact", 1, 0.0, family="", relative_error=0.0, value=math.inf, optimum=math.inf)],
     ],
     ids=["bare", "unavailable", "skipped", "all failed", "one infeasible file"],
 )
 def test_thin_campaigns_are_reported_too(tmp_path, rows):
-    assert "Jobs" in write_report(store(tmp_path, rows)).read_text(encoding="utf-8")
+    assert " job" in write_report(store(tmp_path, rows)).read_text(encoding="utf-8")
     assert printed(results_table(load_results(tmp_path)))
 
 
@@ -326,8 +315,8 @@ def test_the_heat_map_tells_untried_from_passed(tmp_path):
 
 
 def test_an_incumbent_at_a_time_out_is_no_error_value(jobs):
-    rows = jobs(job("exact", 1, 1.0), job("exact", 2, 100.0, **TIME_OUT | {"scaled_error": 0.0}))
-    assert next(comparison.accuracy(rows)).data["variables"].tolist() == [3]
+    rows = jobs(job("exact", 1, 1.0), job("exact", 2, 100.0, **TIME_OUT | {"relative_error": 0.0}))
+    assert next(accuracy.accuracy(rows)).data["variables"].tolist() == [3]
 
 
 def test_grids_share_a_job_but_keep_their_own_limits(jobs):
