@@ -11,7 +11,7 @@ import pandas as pd
 from blockclique.analysis.campaign.outline import Outline, read_outline
 from blockclique.analysis.campaign.rows import RESULTS, load_results
 from blockclique.analysis.display import counted
-from blockclique.analysis.stress.rows import TRIALS, load_trials
+from blockclique.analysis.stress.rows import TRIALS, by_relative_error, load_trials
 from blockclique.errors import InputError
 
 Folder = str | os.PathLike[str]
@@ -56,7 +56,7 @@ def read_folders(folders: Folder | Sequence[Folder], suite: Outline | None = Non
             stale += (~is_asked).sum()
             results.append((own[is_asked] if suite else own).assign(folder=name))
         if isinstance(tried, pd.DataFrame) and len(tried):
-            trials.append(tried.assign(folder=name))
+            trials.append(by_relative_error(tried).assign(folder=name))
     rows = Rows(_joined(results), _apart(_joined(trials)), _merged(outlines))
     if suite and rows.results is None:
         raise InputError(f"{paths[0]}: no row is of a job that the suite asks for")

@@ -54,8 +54,8 @@ def _typed(results: Any) -> Any:
     if not isinstance(results, pd.DataFrame) or not {"status", "verdict"} <= set(results.columns):
         raise InputError("expected a campaign's folder, or its rows from load_results")
     empty = to_frame([], Row, {"timings": PHASES, "residuals": RESIDUALS})
-    jobs = results.reindex(columns=list(dict.fromkeys([*empty, "scope", "folder", *results])))
-    for name in (*empty, "scope", "folder"):
+    jobs = results.reindex(columns=list(dict.fromkeys([*empty, "folder", *results])))
+    for name in (*empty, "folder"):
         if name in empty and empty[name].dtype == bool:
             jobs[name] = jobs[name].eq(True)
         elif name in empty and pd.api.types.is_numeric_dtype(empty[name]):
