@@ -73,7 +73,7 @@ def branch_and_bound(parts: Decomposition, run: Run) -> Outcome:
     from blockclique.solvers.qop.search import search_problem
 
     with run.phase("solver"), run.threads(blas=1):
-        found = search_problem(parts.problem, parts.standard.form, run)
+        found = search_problem(parts.problem, run)
     outcome = Outcome(found.bound, found.value, 0.0)
     if found.status.definite:
         run.notes[found.message] = None

@@ -1,7 +1,8 @@
 """SCIP on a QOP: its raw claim."""
 
 import time
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pyscipopt
@@ -22,9 +23,16 @@ CLAIMS = {
     "memlimit": Status.MEMORY_LIMIT,
 }
 INFINITY = 1e20
+# Stating a quadratic row, and SCIP's first look at it, cannot be interrupted. They are not begun
+# unless about this much time is left for each product.
+SECONDS_PER_PRODUCT = 3e-5
+
+Item = TypeVar("Item")
 
 
 class ScipAnswer(NamedTuple):
+    """What SCIP said, unchecked. Values are in the problem's sense, and NaN where it has none."""
+
     claim: Status
     word: str
     value: float = np.nan
@@ -34,9 +42,22 @@ class ScipAnswer(NamedTuple):
     nodes: int = 0
 
 
-def run_scip(problem: Problem, request: Request) -> ScipAnswer:
-    """The request's tolerance is SCIP's relative gap and, within 1e-9 to 1e-6, its feastol."""
-    started = time.perf_counter()
+def run_scip(problem: Problem, request: Request, start: Floats | None = None) -> ScipAnswer:
+    """Give a problem to SCIP as it stands.
+
+    Args:
+        problem: Any problem.
+        request: Its tolerance is SCIP's relative gap and, within 1e-9 to 1e-6, its feasibility
+            tolerance. Its time limit includes building the model.
+        start: For a linear objective, a feasible point to begin with.
+
+    Returns:
+        SCIP's status, best point and bound.
+
+    Raises:
+        InputError: If SCIP refuses an option.
+    """
+    deadline = time.perf_counter() + (np.inf if request.time_limit is None else request.time_limit)
     model = pyscipopt.Model()
     model.hideOutput()
     settings = {
@@ -51,13 +72,15 @@ def run_scip(problem: Problem, request: Request) -> ScipAnswer:
             model.setParam(key, value)
         except Exception as error:  # PySCIPOpt raises bare exceptions.
             raise InputError(f"SCIP refuses the option {key} = {value!r}: {error}") from None
+    started = time.perf_counter()
     try:
-        x = _state(model, problem)
-        if request.time_limit is not None:
-            left = request.time_limit - (time.perf_counter() - started)
-            model.setParam("limits/time", float(np.clip(left, 0, INFINITY)))
+        x = _build(model, problem, start, deadline)
         started = time.perf_counter()
+        if request.time_limit is not None:
+            model.setParam("limits/time", float(np.clip(deadline - started, 0, INFINITY)))
         model.optimizeNogil()
+    except TimeoutError:
+        return ScipAnswer(Status.TIME_LIMIT, "timelimit")
     except MemoryError:
         return ScipAnswer(Status.MEMORY_LIMIT, "out of memory")
     except Exception as error:
@@ -74,20 +97,30 @@ def run_scip(problem: Problem, request: Request) -> ScipAnswer:
     return ScipAnswer(claim, word, value, bound, point, seconds, model.getNNodes())
 
 
-def _state(model: Any, problem: Problem) -> list[Any]:
+def _build(model: Any, problem: Problem, start: Floats | None, deadline: float) -> list[Any]:
+    """State the problem, and return its variables. Raises `TimeoutError` at the deadline."""
+
+    def timely(items: Iterable[Item]) -> Iterator[Item]:
+        for item in items:
+            if time.perf_counter() > deadline:
+                raise TimeoutError
+            yield item
+
     def side(value: float) -> float | None:
         return value if np.isfinite(value) else None
 
     bounds = zip(problem.lower.tolist(), problem.upper.tolist(), problem.binary, strict=True)
     x = [
         model.addVar(lb=side(low), ub=side(up), vtype="I" if whole else "C")
-        for low, up, whole in bounds
+        for low, up, whole in timely(bounds)
     ]
 
     def linear(indices: Ints, values: Floats) -> dict[Any, float]:
         return {Term(x[k]): value for k, value in zip(indices, values.tolist(), strict=True)}
 
     def products(i: Ints, j: Ints, values: Floats) -> dict[Any, float]:
+        if time.perf_counter() + SECONDS_PER_PRODUCT * len(values) > deadline:
+            raise TimeoutError
         return {Term(x[a], x[b]): value for a, b, value in zip(i, j, values.tolist(), strict=True)}
 
     A, terms = problem.A, problem.terms
@@ -99,19 +132,25 @@ def _state(model: Any, problem: Problem) -> list[Any]:
         low, up = side(problem.row_lower[row]), side(problem.row_upper[row])
         if low is not None or up is not None:
             model.addCons(ExprCons(Expr(body), low, up))
-    for i, j in problem.pairs:
+    for i, j in timely(problem.pairs.tolist()):
         if i == j:
             model.addCons(x[i] == 0)
         else:
             model.addConsSOS1([x[i], x[j]])
 
-    objective = Expr(linear(np.arange(len(x)), problem.c)) + problem.constant
-    if problem.Q.nnz:
+    costly, Q = np.flatnonzero(problem.c), problem.Q
+    objective = Expr(linear(costly, problem.c[costly])) + problem.constant
+    if Q.nnz:
         # SCIP's objective is linear, so a variable carries the quadratic part.
         carrier = model.addVar(lb=None)
-        excess = Expr(products(segment_ids(problem.Q.indptr), problem.Q.indices, problem.Q.data))
+        excess = Expr(products(segment_ids(Q.indptr), Q.indices, Q.data))
         excess -= carrier
         model.addCons(excess >= 0 if problem.maximize else excess <= 0)
         objective += carrier
     model.setObjective(objective, "maximize" if problem.maximize else "minimize")
+    if start is not None:
+        solution = model.createSol()
+        for variable, value in zip(x, start.tolist(), strict=True):
+            model.setSolVal(solution, variable, value)
+        model.addSol(solution)
     return x

@@ -1,0 +1,112 @@
+"""The best feasible point of a search, and how close a bound must come to it."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from blockclique.arrays import Bools, Floats
+from blockclique.solvers.qop.search.clock import Clock
+from blockclique.solvers.qop.search.descent import descend, linearising
+from blockclique.solvers.qop.search.model import Model
+from blockclique.solvers.qop.search.polish import held_at, polished
+from blockclique.solvers.qop.search.scaling import natural_sizes
+from blockclique.solvers.qop.search.tableau import Allowance, OutOfWork, rounded
+from blockclique.solvers.qop.search.unboundedness import curves, is_witness
+
+# Rational operations for one descent. Within a finite box it only adds digits, and gets about a
+# hundredth of a second. Otherwise it is what finds rays and far optima, and gets about a second.
+BOXED_WORK, OPEN_WORK = 5e4, 5e6
+# A descent that starts this many natural sizes out feels any curvature that a double can hold.
+FAR_START = 2.0**64
+
+
+class Incumbent:
+    """Takes points from any source, makes them feasible, and keeps the best.
+
+    Args:
+        model: A model with tightened bounds.
+        clock: Work on a point ends when it expires.
+
+    Attributes:
+        x: The best point, or None.
+        value: The objective there, or infinity.
+        minimum: The optimum, rounded down, if the model is a convex QP that a descent has solved.
+        is_unbounded: Whether a witness of unboundedness has been checked.
+        has_faint_ray: Whether the objective falls along a ray, if only by the rounding of its data.
+    """
+
+    def __init__(self, model: Model, clock: Clock) -> None:
+        self.model, self.clock = model, clock
+        width = model.upper - model.lower
+        self.sizes = np.minimum(natural_sizes(model), np.where(width > 0, width, np.inf))
+        self.x: Floats | None = None
+        self.value = np.inf
+        self.minimum: float | None = None
+        self.is_unbounded = self.has_faint_ray = False
+
+    def offer(self, x: Floats, work: float = BOXED_WORK) -> Floats | None:
+        """Polish a point, descend from it with this much work, and keep it if it is the best.
+
+        Returns:
+            The feasible point before its descent, if there is one.
+        """
+        if not np.isfinite(x).all():
+            return None
+        near = polished(self.model, x, self.sizes, self.clock)
+        has_products = len(self.model.constraint_products().row) > 0
+        best, allowance = near, Allowance(work, self.clock)
+        if near is not None or not has_products:
+            with suppress(OutOfWork):
+                for second in (False, True)[: 1 + has_products]:
+                    held, start = held_at(self.model, x if best is None else best, self.sizes)
+                    lower = self._descend(held, start, second, best is not None, allowance)
+                    best = best if lower is None else lower
+        self._keep(best)
+        return near
+
+    def descend_from_afar(self) -> None:
+        """Descend again with each variable in turn held far out, where a faint slope tells."""
+        if self.x is None:
+            return
+        held, x = held_at(self.model, self.x, self.sizes)
+        allowance, far = Allowance(OPEN_WORK, self.clock), FAR_START * self.sizes
+        with suppress(OutOfWork):
+            for k in np.flatnonzero(~linearising(held)).tolist():
+                for end in {min(held.upper[k], far[k]), max(held.lower[k], -far[k])}:
+                    if abs(end - x[k]) > self.sizes[k] and not self.is_unbounded:
+                        lower, upper, start = held.lower.copy(), held.upper.copy(), x.copy()
+                        (lower if end > x[k] else upper)[k] = start[k] = end
+                        beyond = held._replace(lower=lower, upper=upper)
+                        self._keep(self._descend(beyond, start, False, False, allowance))
+
+    def follow(self, start: Floats, far: Floats) -> None:
+        """Look for a witness of unboundedness that leads from one feasible point past another."""
+        with suppress(OutOfWork):
+            tried = curves(self.model, start, far, self.sizes, Allowance(OPEN_WORK, self.clock))
+            self.is_unbounded |= any(is_witness(self.model, curve) for curve in tried)
+
+    def _descend(
+        self, held: Model, start: Floats, second: bool, is_feasible: bool, allowance: Allowance
+    ) -> Floats | None:
+        if not is_feasible and ((start < self.model.lower) | (start > self.model.upper)).any():
+            return None
+        fixed = linearising(held, second)
+        end, ray, is_exact, minimum = descend(held, start, fixed, allowance)
+        if minimum is not None and minimum < np.inf and self._is_whole(held, fixed):
+            self.minimum = minimum
+        x = rounded(end)
+        if ray is not None and (is_exact or is_feasible):
+            self.has_faint_ray = True
+            self.is_unbounded |= is_witness(self.model, [end, ray])
+        if is_exact:
+            return x
+        return polished(self.model, x, self.sizes, self.clock) if is_feasible else None
+
+    def _is_whole(self, held: Model, fixed: Bools) -> bool:
+        lower, upper = self.model.lower, self.model.upper
+        is_same = np.array_equal(held.lower, lower) and np.array_equal(held.upper, upper)
+        return is_same and np.array_equal(fixed, lower == upper)
+
+    def _keep(self, x: Floats | None) -> None:
+        if x is not None and -np.inf < (value := self.model.objective(x)) < self.value:
+            self.x, self.value = x + 0.0, value

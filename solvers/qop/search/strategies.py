@@ -1,0 +1,165 @@
+"""The two searches: SCIP alone on a whole problem, and bound, round and branch on a hard clique."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from blockclique.arrays import Floats
+from blockclique.form import Form
+from blockclique.problem import Problem
+from blockclique.solvers.backends.conic import Request
+from blockclique.solvers.backends.scip import run_scip
+from blockclique.solvers.checks.tolerances import objective_floor
+from blockclique.solvers.qop.search.branching import SHARE, TRIAL_SHARE, BranchAndBound
+from blockclique.solvers.qop.search.clock import Clock
+from blockclique.solvers.qop.search.evidence import Accuracy, Evidence, SearchResult
+from blockclique.solvers.qop.search.incumbent import Incumbent
+from blockclique.solvers.qop.search.local import LocalSearch
+from blockclique.solvers.qop.search.model import EPSILON, ROUNDING, Model
+from blockclique.solvers.qop.search.natural import NaturalForm, natural_form
+from blockclique.solvers.qop.search.tightening import tightened
+from blockclique.solvers.result import Status
+from blockclique.solvers.run import Run
+
+Relaxation = Callable[[Form, float | None, float], tuple[float, Floats | None]]
+"""From a form, a deadline and a bound that would be enough, to a lower bound and its matrix."""
+
+# Seconds past the time limit in which SCIP's last point may still be made feasible.
+GRACE = 0.4
+# Of the time that is left, the shares of the relaxation and of each local search.
+RELAXATION_SHARE, LOCAL_SHARE = 0.6, 0.25
+# Above this order a relaxation costs more than a trial run of SCIP, which then goes first.
+DEAR_ORDER = 200
+# Above this one it takes hours.
+LARGEST_RELAXED = 1_500
+# Starts for the local search: before the relaxation, from its matrix, and if a gap is left.
+FIRST_STARTS, ROUNDED_STARTS = 2, 8
+# The last local search takes this many steps for each square of a variable count, up to a limit.
+# That is a small part of what SCIP will take after it.
+STEPS_PER_SQUARE, MOST_STEPS = 0.5, 20_000
+
+INFEASIBLE = SearchResult(Status.INFEASIBLE, np.inf, np.inf)
+
+
+def search_problem(problem: Problem, run: Run) -> SearchResult:
+    """Branch and bound by SCIP. No other method gives a bound.
+
+    Args:
+        problem: Any problem. A maximisation is negated.
+        run: The tolerances and limits. Its options are SCIP's.
+
+    Returns:
+        The status, the best point, and a bound that holds, as for a minimisation.
+    """
+    clock, evidence = _begin(problem, run)
+    if evidence is not None:
+        return BranchAndBound(evidence, run, run.options).result(clock)
+    # The bounds alone prove it, but the record is to hold SCIP's own opinion too.
+    options = {"limits/totalnodes": 1, **(run.options or {})}
+    answer = run_scip(problem, Request(time_limit=clock.share(TRIAL_SHARE).left(), options=options))
+    run.record("scip", answer.word, answer.claim)
+    return INFEASIBLE
+
+
+def search_clique(
+    form: Form, origin: Floats, run: Run, relaxation: Relaxation | None = None
+) -> SearchResult:
+    """Minimise one clique: by its DNN bound and a local search, and by SCIP if they do not meet.
+
+    Args:
+        form: The clique, whose anchor is held at 1.
+        origin: By vertex, the shift that the standard form took out.
+        run: The tolerances and limits, and the record of what ran.
+        relaxation: What gives the DNN bound.
+
+    Returns:
+        The status, the best point by vertex, and the better of the two bounds.
+    """
+    natural = natural_form(form, origin)
+    clock, evidence = _begin(natural.problem, run)
+    if evidence is None:
+        run.record("propagation", "infeasible", Status.INFEASIBLE)
+        return INFEASIBLE
+    incumbent, scip = evidence.incumbent, BranchAndBound(evidence, run, None)
+    local = LocalSearch(incumbent) if LocalSearch.fits(incumbent) else None
+
+    def search_locally(starts: Iterator[Floats] | None, count: int, steps: int) -> None:
+        if local and not scip.is_over():
+            before = incumbent.value
+            local.run(starts, count, steps, scip.is_over, clock.share(LOCAL_SHARE))
+            if incumbent.minimum is not None:
+                evidence.proved = incumbent.minimum
+            if incumbent.value < before or incumbent.is_unbounded:
+                run.record("local search", "feasible", Status.OPTIMAL)
+
+    n = natural.problem.variables
+    search_locally(None, FIRST_STARTS, n)
+    if form.order > DEAR_ORDER and not scip.is_over():
+        scip.trial(clock)
+    X = None
+    if relaxation and form.order <= LARGEST_RELAXED and not (scip.is_over() or clock.expired()):
+        deadline = None if run.deadline is None else clock.share(RELAXATION_SHARE).deadline
+        step = _objective_step(incumbent.model)
+        near = max(SHARE * evidence.accuracy.gap(incumbent) / run.sharpen, (1 - SHARE) * step)
+        bound, X = relaxation(form, deadline, incumbent.value - near + natural.constant)
+        bound -= natural.constant + ROUNDING * abs(natural.constant)
+        evidence.proved = (
+            np.ceil(bound / step - ROUNDING * abs(bound / step)) * step
+            if step and np.isfinite(bound)
+            else bound
+        )
+    has_matrix = X is not None and np.isfinite(X).all()
+    samples = _samples(natural, X) if X is not None and has_matrix else None
+    if samples:
+        search_locally(samples, ROUNDED_STARTS, 0)
+    search_locally(samples, n, min(int(STEPS_PER_SQUARE * n * n), MOST_STEPS))
+
+    found = scip.result(clock)
+    value, bound = found.value + natural.constant, found.bound + natural.constant
+    if found.x is None:
+        return found._replace(value=value, bound=bound)
+    y = natural.form_point(found.x)
+    if origin.any():
+        # Undoing the shift rounded the objective's coefficients.
+        i, j, cost = form.objective
+        bound -= ROUNDING * np.abs(cost) @ ((y + np.abs(origin))[i] * (y + np.abs(origin))[j])
+    return found._replace(value=value, bound=float(bound), x=y)
+
+
+def _begin(problem: Problem, run: Run) -> tuple[Clock, Evidence | None]:
+    """The clock, and evidence that is still empty. None if the bounds contradict each other."""
+    clock = Clock(np.inf if run.deadline is None else run.deadline)
+    model = tightened(Model.of(problem), clock.share(TRIAL_SHARE))
+    if model is None:
+        return clock, None
+    accuracy = Accuracy(run.tolerance, objective_floor(problem), run.relative_tolerance)
+    return clock, Evidence(Incumbent(model, Clock(clock.deadline + GRACE)), accuracy)
+
+
+def _objective_step(model: Model) -> float:
+    """A number of which every feasible value is a whole multiple, or 0."""
+    row, i, j, value = model.terms
+    is_whole, on = np.append(model.binary, True), row == model.rows
+    if not on.any() or not (is_whole[i[on]] & is_whole[j[on]]).all():
+        return 0.0
+    unit = np.exp2(np.ceil(np.log2(EPSILON * np.abs(value[on]).sum())))
+    multiples = value[on] / unit
+    return 0.0 if (multiples % 1).any() else float(unit * np.gcd.reduce(multiples.astype(np.int64)))
+
+
+def _samples(natural: NaturalForm, X: Floats) -> Iterator[Floats]:
+    """Points to round, from X taken as the moments of a distribution of optimal points.
+
+    First its mean. Then, in turn, a normal sample, which meets the linear equations, and the mean
+    weighted by one variable, which picks among the optima that X mixes.
+    """
+    rng, mean = np.random.default_rng(0), X[0]
+    yield natural.to_problem @ mean
+    variances, axes = np.linalg.eigh(X - np.outer(mean, mean))
+    root = axes * np.sqrt(np.maximum(variances, 0.0))
+    weights = np.divide(mean**2, X.diagonal(), out=0 * mean, where=X.diagonal() > 0) * (mean > 0)
+    while True:
+        yield natural.to_problem @ (mean + root @ rng.standard_normal(len(mean)))
+        if weights.any():
+            k = rng.choice(len(mean), p=weights / weights.sum())
+            yield natural.to_problem @ (X[k] / mean[k])
