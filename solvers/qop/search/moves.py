@@ -22,9 +22,9 @@ PARALLEL_DIGITS = 12
 
 
 class Moves(NamedTuple):
-    """Directions: move k adds `t * weight[:, k]` to `x[index[:, k]]`, for some t >= 0."""
+    """Directions: move k adds `t * weight[:, k]` to `x[variables[:, k]]`, for some t >= 0."""
 
-    index: Ints
+    variables: Ints
     weight: Floats
 
 
@@ -172,14 +172,14 @@ class Neighbourhood:
             (a, b), to = np.triu_indices(len(table), 1), np.argmax(x[table], axis=1)
             index = np.array([table[a, to[b]], table[b, to[a]], table[a, to[a]], table[b, to[b]]])
             found.append(Moves(index, np.repeat([[1.0], [1.0], [-1.0], [-1.0]], len(a), axis=1)))
-        return [self._sampled(moves) for moves in found if moves.index.size]
+        return [self._sampled(moves) for moves in found if moves.variables.size]
 
     def _sampled(self, moves: Moves) -> Moves:
-        most, count = max(STEP_ENTRIES // (len(self.G) + 4), 1), moves.index.shape[1]
+        most, count = max(STEP_ENTRIES // (len(self.G) + 4), 1), moves.variables.shape[1]
         if count <= most:
             return moves
         chosen = self.rng.choice(count, most, replace=False)
-        return Moves(moves.index[:, chosen], moves.weight[:, chosen])
+        return Moves(moves.variables[:, chosen], moves.weight[:, chosen])
 
     def _reach(self, x: Floats, moves: Moves) -> tuple[Floats, Bools]:
         """How far each move can go, and whether it must go just that far, as it moves a binary."""
@@ -199,7 +199,7 @@ class Neighbourhood:
             # A variable may leave zero only while its partners are there.
             reach[(partners[index] > 0).any(axis=0) | self._joins_pair(index)] = 0.0
         is_binary = model.binary[index]
-        is_whole = is_binary.any(axis=0)
+        is_whole = np.count_nonzero(is_binary, axis=0) > 0
         flips = (reach >= 1 - LEAST_GAIN) & (~is_binary | (np.abs(weight) == 1)).all(axis=0)
         return np.where(is_whole, flips, np.maximum(reach, 0.0)), is_whole
 

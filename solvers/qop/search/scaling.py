@@ -246,7 +246,8 @@ def _ranges(terms: Terms, lower: Floats, upper: Floats, count: int) -> tuple[Flo
     row, i, j, value = terms
     ends = np.append(lower, 1.0), np.append(upper, 1.0)
     corners = np.array([value * s[i] * t[j] for s in ends for t in ends])
-    return np.bincount(row, corners.min(0), count), np.bincount(row, corners.max(0), count)
+    least, most = np.bincount(row, corners.min(0), count), np.bincount(row, corners.max(0), count)
+    return least.astype(float), most.astype(float)
 
 
 def _with_small_big_m(model: Model) -> Model:

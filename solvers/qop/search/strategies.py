@@ -37,6 +37,9 @@ FIRST_STARTS, ROUNDED_STARTS = 2, 8
 # The last local search takes this many steps for each square of a variable count, up to a limit.
 # That is a small part of what SCIP will take after it.
 STEPS_PER_SQUARE, MOST_STEPS = 0.5, 20_000
+# Where values are whole multiples of a step, a bound is rounded up to the next. It is enough if it
+# passes the multiple below the incumbent by this share of a step.
+STEP_MARGIN = 0.01
 
 INFEASIBLE = SearchResult(Status.INFEASIBLE, np.inf, np.inf)
 
@@ -80,50 +83,61 @@ def search_clique(
     if evidence is None:
         run.record("propagation", "infeasible", Status.INFEASIBLE)
         return INFEASIBLE
-    incumbent, scip = evidence.incumbent, BranchAndBound(evidence, run, None)
-    local = LocalSearch(incumbent) if LocalSearch.fits(incumbent) else None
-
-    def search_locally(starts: Iterator[Floats] | None, count: int, steps: int) -> None:
-        if local and not scip.is_over():
-            before = incumbent.value
-            local.run(starts, count, steps, scip.is_over, clock.share(LOCAL_SHARE))
-            if incumbent.minimum is not None:
-                evidence.proved = incumbent.minimum
-            if incumbent.value < before or incumbent.is_unbounded:
-                run.record("local search", "feasible", Status.OPTIMAL)
-
-    n = natural.problem.variables
-    search_locally(None, FIRST_STARTS, n)
-    if form.order > DEAR_ORDER and not scip.is_over():
-        scip.trial(clock)
-    X = None
-    if relaxation and form.order <= LARGEST_RELAXED and not (scip.is_over() or clock.expired()):
-        deadline = None if run.deadline is None else clock.share(RELAXATION_SHARE).deadline
-        step = _objective_step(incumbent.model)
-        near = max(SHARE * evidence.accuracy.gap(incumbent) / run.sharpen, (1 - SHARE) * step)
-        bound, X = relaxation(form, deadline, incumbent.value - near + natural.constant)
-        bound -= natural.constant + ROUNDING * abs(natural.constant)
-        evidence.proved = (
-            np.ceil(bound / step - ROUNDING * abs(bound / step)) * step
-            if step and np.isfinite(bound)
-            else bound
-        )
-    has_matrix = X is not None and np.isfinite(X).all()
-    samples = _samples(natural, X) if X is not None and has_matrix else None
-    if samples:
-        search_locally(samples, ROUNDED_STARTS, 0)
-    search_locally(samples, n, min(int(STEPS_PER_SQUARE * n * n), MOST_STEPS))
-
-    found = scip.result(clock)
+    found = _HardClique(natural, evidence, run, clock).search(form, relaxation)
     value, bound = found.value + natural.constant, found.bound + natural.constant
     if found.x is None:
         return found._replace(value=value, bound=bound)
     y = natural.form_point(found.x)
-    if origin.any():
-        # Undoing the shift rounded the objective's coefficients.
-        i, j, cost = form.objective
-        bound -= ROUNDING * np.abs(cost) @ ((y + np.abs(origin))[i] * (y + np.abs(origin))[j])
-    return found._replace(value=value, bound=float(bound), x=y)
+    # Undoing a shift rounds the objective's coefficients, and adding its constant rounds the sum.
+    (i, j, cost), size = form.objective, y + np.abs(origin)
+    bound -= 4 * EPSILON * float(np.abs(cost) @ (size[i] * size[j])) * bool(origin.any())
+    return found._replace(value=value, bound=bound, x=y)
+
+
+class _HardClique:
+    """The steps of `search_clique`. Each is skipped once the bound and the point have met."""
+
+    def __init__(self, natural: NaturalForm, evidence: Evidence, run: Run, clock: Clock) -> None:
+        self.natural, self.evidence, self.run, self.clock = natural, evidence, run, clock
+        self.incumbent, self.scip = evidence.incumbent, BranchAndBound(evidence, run, None)
+        self.local = LocalSearch(self.incumbent) if LocalSearch.fits(self.incumbent) else None
+
+    def search(self, form: Form, relaxation: Relaxation | None) -> SearchResult:
+        n, samples = self.natural.problem.variables, None
+        self._search_locally(None, FIRST_STARTS, n)
+        if form.order > DEAR_ORDER and self._is_open():
+            self.scip.trial(self.clock)
+        if relaxation and form.order <= LARGEST_RELAXED and self._is_open():
+            X = self._relax(form, relaxation)
+            if X is not None and np.isfinite(X).all():
+                samples = _samples(self.natural, X)
+                self._search_locally(samples, ROUNDED_STARTS, 0)
+        self._search_locally(samples, n, min(int(STEPS_PER_SQUARE * n * n), MOST_STEPS))
+        return self.scip.result(self.clock)
+
+    def _is_open(self) -> bool:
+        return not (self.scip.is_over() or self.clock.expired())
+
+    def _search_locally(self, starts: Iterator[Floats] | None, count: int, steps: int) -> None:
+        incumbent, before = self.incumbent, self.incumbent.value
+        if self.local and self._is_open():
+            self.local.run(starts, count, steps, self.scip.is_over, self.clock.share(LOCAL_SHARE))
+        if incumbent.value < before or incumbent.is_unbounded:
+            self.run.record("local search", "feasible", Status.OPTIMAL)
+        if incumbent.minimum is not None:
+            self.evidence.proved = incumbent.minimum
+
+    def _relax(self, form: Form, relaxation: Relaxation) -> Floats | None:
+        run, incumbent, constant = self.run, self.incumbent, self.natural.constant
+        deadline = None if run.deadline is None else self.clock.share(RELAXATION_SHARE).deadline
+        step, gap = _objective_step(incumbent.model), self.evidence.accuracy.gap(incumbent)
+        enough = incumbent.value - max(SHARE * gap / run.sharpen, (1 - STEP_MARGIN) * step)
+        bound, X = relaxation(form, deadline, enough + constant)
+        bound -= constant + 4 * EPSILON * abs(constant)
+        if step and np.isfinite(bound):
+            bound = step * float(np.ceil(bound / step - ROUNDING * abs(bound / step)))
+        self.evidence.proved = bound
+        return X
 
 
 def _begin(problem: Problem, run: Run) -> tuple[Clock, Evidence | None]:

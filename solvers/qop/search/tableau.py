@@ -95,7 +95,7 @@ class Tableau:
         self.lower, self.upper, self.allowance = list(lower), list(upper), allowance
         self.T = zeros(n + len(A), n + 1)
         self.T[np.arange(n), np.arange(1, n + 1)], self.T[n:, 1:] = ONE, A
-        self.H = None if H is None else H.copy()
+        self.H: Rationals = None if H is None else H.copy()
         self.owner = list(range(-1, n))
         for k in np.flatnonzero(x).tolist():
             self._exchange(k + 1, x[k], self.T[k].copy(), k)

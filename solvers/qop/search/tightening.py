@@ -59,8 +59,8 @@ class Inequalities(NamedTuple):
             limit,
             precision,
             *np.divmod(keys, max(n, 1)),
-            np.bincount(at, value * (j < n), len(keys)),
-            np.bincount(at, value * (j == n), len(keys)),
+            np.bincount(at, value * (j < n), len(keys)).astype(float),
+            np.bincount(at, value * (j == n), len(keys)).astype(float),
             selected(terms, (terms.j < n) & (terms.i != terms.j)),
         )
 

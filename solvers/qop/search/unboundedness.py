@@ -41,7 +41,7 @@ def is_witness(model: Model, curve: list[Rationals]) -> bool:
             leading = polynomial[degree] if (degree := _degree(polynomial)) else 0
             if (leading < 0 and low > -np.inf) or (leading > 0 and high < np.inf):
                 return False
-    is_used = x.astype(bool).any(axis=1)
+    is_used = np.count_nonzero(x, axis=1) > 0
     if is_used[model.pairs].all(axis=1).any():
         return False
     # A curvature that is negative only by rounding does no harm if the slope is negative too.
@@ -107,7 +107,8 @@ def _followed(
     has_high = np.isfinite(np.append(model.upper[linear], model.high[:m]))
     curve = [x, direction.copy(), zeros(len(x))]
     for degree in (2, 1):
-        lower, upper = (np.where(has, -given[:, degree], None) for has in (has_low, has_high))
+        lower, upper = -given[:, degree], -given[:, degree]
+        lower[~has_low] = upper[~has_high] = None
         tableau = Tableau(A[:m], lower, upper, zeros(k), allowance, H)
         if not tableau.make_feasible():
             return None
