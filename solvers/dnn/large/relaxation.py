@@ -1,0 +1,218 @@
+"""The splitting method on one form, run until a checked bound meets the matrix's value."""
+
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from blockclique.arrays import Floats
+from blockclique.form import Form, Monomials
+from blockclique.solvers.backends.splitting.iteration import Iteration
+from blockclique.solvers.backends.splitting.sets import Sets
+from blockclique.solvers.dnn.blocks import Cover, whole_blocks
+from blockclique.solvers.dnn.large.model import Dual, Model
+from blockclique.solvers.result import Status
+from blockclique.solvers.tree.cliques import as_one_clique
+from blockclique.solvers.tree.presolve import natural_sizes
+
+# Any iterate gives a bound, at the cost of about two iterations. This many lie between two looks.
+BETWEEN_BOUNDS = 20
+# One look in this many also asks whether the multipliers prove infeasibility.
+BETWEEN_FARKAS_TESTS = 8
+# The method has stalled once its error has not halved in this many iterations, and in as many again
+# as it took to get there.
+PATIENCE = 4000
+# The last bound and its check take as long as this many iterations, which a deadline allows for.
+CLOSING_ITERATIONS = 8
+# The share of the allowed error that rounding may take, and the share that the margin may take.
+ROUNDING_SHARE, MARGIN_SHARE = 0.05, 0.25
+# A shift that reaches a vertex with less than this share cannot make up for residuals there.
+FAINT_SHIFT = 0.1
+# A scaled iterate that is this large has no digit left of `X[0, 0] = 1`.
+RUNAWAY = 1e16
+
+Allowance = Callable[[float, float], float]
+"""The error that is allowed, given the value and the sum of its terms in absolute value."""
+
+
+class Relaxed(NamedTuple):
+    """What the splitting method found. Values include the objective's constant."""
+
+    status: Status
+    """`optimal`, `infeasible`, `time_limit`, or `inaccurate` if it stopped for another reason."""
+    word: str
+    """Why it stopped."""
+    iterations: int
+    bound: float
+    """Checked, under every status. Minus infinity if there is none, and infinity if infeasible."""
+    value: float
+    """The objective at `entries`, or the bound if that is more."""
+    error: float
+    """An estimate of how far the optimum may lie above the value."""
+    entries: Monomials
+    """X, on the upper triangle of the blocks. It is semidefinite and meets the linear rows."""
+    N: Floats
+    """For each of `entries`, the multiplier of its sign or its pair, as a matrix entry."""
+    mu: Floats
+    """By quadratic row."""
+    residual: float
+    """The largest violation by an entry of X, relative to the sizes of its two variables."""
+
+    def dense(self, values: Floats | None = None) -> Floats:
+        """X as a symmetric matrix, or other `values` such as N. Zero outside the blocks."""
+        i, j, own = self.entries
+        matrix = np.zeros((j.max() + 1,) * 2)
+        matrix[i, j] = matrix[j, i] = own if values is None else values
+        return matrix
+
+
+def relative(tolerance: float, floor: float = 1.0) -> Allowance:
+    """Allow an error of `tolerance * max(floor, |value|)`."""
+    return lambda value, _: tolerance * max(floor, abs(value))
+
+
+def relax(
+    form: Form,
+    allowance: Allowance,
+    deadline: float | None = None,
+    target: float = np.inf,
+    *,
+    feasibility: float = 1e-4,
+    cover: Cover = whole_blocks,
+    scale: Floats | None = None,
+    most_iterations: float = np.inf,
+) -> Relaxed:
+    """Solve a form's DNN relaxation by splitting.
+
+    Args:
+        form: The problem, scaled or not.
+        allowance: How near the bound and the value must be.
+        deadline: When to have returned, on the clock of `time.perf_counter`.
+        target: It stops as soon as the bound is this high.
+        feasibility: The largest `residual` of an optimal matrix.
+        cover: The blocks. By default there is one.
+        scale: By vertex, a guess at its size. It only affects the speed.
+        most_iterations: It stops after this many.
+
+    Returns:
+        The best bound found and the last matrix, whatever the reason for stopping.
+    """
+    whole = as_one_clique(form)
+    with np.errstate(all="ignore"):
+        scale = natural_sizes(whole) if scale is None else scale
+        progress = _Progress(Model(form, cover(whole)), scale, allowance, feasibility, target)
+        iteration, started, ending = progress.iteration, time.perf_counter(), None
+        while not ending:
+            now = time.perf_counter()
+            closing = CLOSING_ITERATIONS * (now - started) / max(iteration.count, 1)
+            if deadline is not None and now + closing >= deadline:
+                ending = progress.look() or (Status.TIME_LIMIT, "TimeLimit")
+            elif iteration.count >= most_iterations:
+                ending = progress.look() or (Status.INACCURATE, "MaxIterations")
+            elif not iteration.step() or np.abs(iteration.primal).max() > RUNAWAY:
+                ending = (Status.INACCURATE, "Diverged")
+            elif iteration.count % BETWEEN_BOUNDS == 0:
+                ending = progress.look()
+        return progress.result(*ending)
+
+
+class _Progress:
+    """The best bound so far, and the decision to stop."""
+
+    def __init__(
+        self, model: Model, scale: Floats, allowance: Allowance, feasibility: float, target: float
+    ) -> None:
+        self.model, self.allowance = model, allowance
+        self.feasibility, self.target, self.sizes = feasibility, target, scale
+        self.sets = Sets(model.program, scale)
+        self.iteration = Iteration(self.sets)
+        self.constant = float(self.sets.coefficients[0])
+        self.bound = model.bound_without_multipliers(scale)
+        self.unchecked: Dual | None = None
+        """A dual that promises more than `bound`."""
+        self.delta, self.allowed = 0.0, 0.0
+        self.halved = (0, np.inf)
+        """When the error last halved, and what it was."""
+
+    def look(self) -> tuple[Status, str] | None:
+        """Take the present iterate's bound. Returns why to stop, if there is a reason."""
+        iteration, count = self.iteration, self.iteration.count
+        if not count:
+            return None
+        norm = float(np.linalg.norm(iteration.primal)) + self.sets.scale[0] ** -2.0
+        shift, packed = self.model.shift(self.sets.scale, norm), iteration.dual()
+        dual = self.model.dual(self.sets, packed, shift, self.delta)
+        self.delta = dual.delta or self.delta
+        if dual.promise + self.constant > self._promised():
+            self.unchecked = dual
+        value, error, magnitude = self._value()
+        self.allowed = self.allowance(value, magnitude)
+        iteration.hold_back(shift.diagonal < FAINT_SHIFT, MARGIN_SHARE * self.allowed)
+
+        gap = abs(value - self._promised()) + error
+        is_solved = gap <= self.allowed and self._residual() <= self.feasibility
+        if is_solved or self._promised() >= self.target:
+            self._check()
+            if is_solved and abs(value - self.bound) + error <= self.allowed:
+                return Status.OPTIMAL, "Solved"
+            if self.bound >= self.target:
+                return Status.INACCURATE, "TargetReached"
+        if count % (BETWEEN_BOUNDS * BETWEEN_FARKAS_TESTS) == 0 and not is_solved:
+            ray = self.model.dual(self.sets, packed - self.sets.cost, shift, self.delta)
+            form = self.model.form._replace(objective=self.model.form.objective.where(slice(0)))
+            if ray.promise > 0 and self.model.bound(ray, form, ray.promise / 2) > 0:
+                self.bound, self.unchecked = np.inf, None
+                return Status.INFEASIBLE, "Infeasible"
+        if gap < self.halved[1] / 2:
+            self.halved = (count, gap)
+        return (Status.INACCURATE, "Stalled") if count > PATIENCE + 2 * self.halved[0] else None
+
+    def result(self, status: Status, word: str) -> Relaxed:
+        self._check()
+        sets, iteration, layout = self.sets, self.iteration, self.sets.layout
+        value, error, _ = self._value()
+        X = (iteration.primal * sets.unit)[layout.first]
+        X[0] = 1.0
+        packed = iteration.dual()
+        N = np.bincount(layout.entry, (sets.cost - packed) / sets.unit)[: len(X)] / 2
+        N[layout.squares] = 0.0
+        return Relaxed(
+            status=status,
+            word=word,
+            iterations=iteration.count,
+            bound=self.bound,
+            value=float(np.fmax(value, self.bound)),
+            error=error + max(self.bound - value, 0.0),
+            entries=Monomials(layout.i, layout.j, X),
+            N=N,
+            mu=sets.separate(packed)[1],
+            residual=self._residual(),
+        )
+
+    def _promised(self) -> float:
+        return self.unchecked.promise + self.constant if self.unchecked else self.bound
+
+    def _check(self) -> None:
+        if self.unchecked:
+            enough = self._promised() - ROUNDING_SHARE * self.allowed
+            self.bound = max(self.bound, self.model.bound(self.unchecked, self.model.form, enough))
+            self.unchecked = None
+
+    def _value(self) -> tuple[float, float, float]:
+        """The objective, each violation times its multiplier, and the size of the terms."""
+        iteration, cost = self.iteration, self.sets.cost
+        terms = cost * iteration.primal
+        error = (
+            np.abs((cost - iteration.dual()) * iteration.gap).sum() if iteration.count else np.inf
+        )
+        magnitude = np.abs(terms).sum() + abs(self.constant)
+        return float(terms.sum() + self.constant), float(error), float(magnitude)
+
+    def _residual(self) -> float:
+        sets, layout, iteration = self.sets, self.sets.layout, self.iteration
+        squares = (iteration.primal * sets.unit)[layout.first[layout.squares]]
+        size = np.maximum(np.sqrt(np.abs(squares)), self.sizes)
+        entry = layout.entry[layout.entry < len(layout.i)]
+        violation = np.abs(iteration.gap * sets.unit)[: len(entry)]
+        return float((violation / (size[layout.i] * size[layout.j])[entry]).max())
