@@ -7,6 +7,7 @@ import numpy as np
 from blockclique.arrays import Floats
 from blockclique.form import Form, Monomials
 from blockclique.solvers.dnn.blocks import Cover
+from blockclique.solvers.dnn.large.solver import bound_for_search, relaxation_solver
 from blockclique.solvers.dnn.matrices import BlockMatrix, joined_matrix
 from blockclique.solvers.dnn.solver import DnnSettings, DnnSolver
 from blockclique.solvers.exactness.facts import establish
@@ -65,7 +66,9 @@ def monolithic(parts: Decomposition, run: Run, reduced: bool, cover: Cover) -> O
         scale = np.clip(cliques.by_vertex(cliques.descend(ratios)), 1 / WIDEST_SCALE, WIDEST_SCALE)
         whole = Presolve(as_one_clique(parts.standard.form))
     settings = DnnSettings(reduced, cover, scale, spans_tree=len(cliques) > 1)
-    return _relax(parts, whole, run, settings, blas=run.workers)
+    # The splitting method calls both numpy's BLAS and scipy's, whose idle threads would compete.
+    blas = 1 if run.backend.name == "native" else run.workers
+    return _relax(parts, whole, run, settings, blas)
 
 
 def branch_and_bound(parts: Decomposition, run: Run) -> Outcome:
@@ -96,7 +99,7 @@ def _relax(
 ) -> Outcome:
     with run.phase("solver"), run.threads(blas):
         settings = settings._replace(qop_is_unbounded=partial(_qop_is_unbounded, run))
-        solver = DnnSolver(presolve, run, settings)
+        solver = relaxation_solver(presolve, run, settings)
         table = sweep(solver)
         outcome = Outcome.of(parts.total(table))
     if np.isfinite(outcome.value):
@@ -170,6 +173,8 @@ def _dnn_bound(
     run: Run, form: Form, deadline: float | None, target: float
 ) -> tuple[float, Floats | None]:
     """A lower bound for a hard clique of `exact`, and the relaxation's matrix."""
+    if by_splitting := bound_for_search(run, form, deadline, target):
+        return by_splitting
     if form.order > LARGEST_RELAXED:
         return -np.inf, None
     auxiliary = run.auxiliary()

@@ -167,7 +167,7 @@ class LargeDnnSolver:
             form,
             partial(_allowance, run, constant, _floor(form)),
             self._deadline(clique),
-            feasibility=max(run.tolerance, run.relative_tolerance),
+            feasibility=run.tolerance,
             cover=settings.cover,
             scale=scale[self.cliques.slots(clique)],
             most_iterations=(run.options or {}).get("max_iter", np.inf),
