@@ -74,7 +74,7 @@ def _names(place: str, value: Any) -> list[str]:
 
 def _selection(place: str, value: Any) -> dict[str, list[Any]]:
     """A table from parameter to the values to keep. TOML reads `dials.steep = 1` as nested."""
-    kept = {}
+    kept: dict[str, list[Any]] = {}
     for name, entry in values.table(place, value).items():
         if isinstance(entry, dict):
             kept |= {f"{name}.{key}": own for key, own in _selection(place, entry).items()}

@@ -138,7 +138,7 @@ def _set_x_axis(ax: Any, points: Points, x: Any, most_ticks: int) -> None:
         return
     margin = 0.05 * (x.max() - x.min()) or 0.5
     ax.set_xlim(x.min() - margin, x.max() + margin)
-    values = np.sort(x.unique()).astype(float)
+    values = sorted(map(float, x.unique()))
     # The values that were run make the best ticks, if there is room for them.
     if np.diff(values).min(initial=np.inf) * (most_ticks + 3) >= 20 * margin:
         style.fix_ticks(ax.xaxis, values, [varied.value_text(value) for value in values])

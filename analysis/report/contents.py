@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from blockclique.analysis.campaign.outline import Outline
@@ -132,7 +133,7 @@ def comparisons(jobs: Any, shift: float, *, is_brief: bool) -> Iterator[Exhibit]
     grids = _largest_first(jobs)
     for grid, suffix in suffixes(grids).items():
         own = grids[grid]
-        exhibits: list[Exhibit] = [*comparison.means(own, shift)][:MOST_TABLES]
+        exhibits: list[Exhibit] = [*islice(comparison.means(own, shift), MOST_TABLES)]
         if not is_brief:
             exhibits += comparison.profiles(own)
             exhibits += comparison.ratios(*with_speedups(own))

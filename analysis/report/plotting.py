@@ -69,8 +69,8 @@ def plot(
     Raises:
         InputError: For an unknown name, or if the rows have no value of the measure.
     """
-    given = {"x": x, "y": y, "by": by, "panels": panels, "logx": logx, "logy": logy}
-    given |= {"where": where, "baseline": baseline}
+    given: dict[str, Any] = {"x": x, "y": y, "by": by, "panels": panels, "where": where}
+    given |= {"baseline": baseline, "logx": logx, "logy": logy}
     keys = {key: QUESTION_KEYS[key](key, _plain(v)) for key, v in given.items() if v is not None}
     if isinstance(rows, str | os.PathLike | list | tuple):
         rows = read_folders(rows).results
@@ -115,7 +115,7 @@ def _draw(points: Points, axes: list[Any] | None) -> Figure:
         raise InputError(f"ax: expected {len(parts)} matplotlib Axes, one for each panel")
     labels = data.sort_values("line", kind="stable")["label"].unique()
     # On one pair of axes its own cycle goes on, so that a second call gets new colours.
-    styles = cycle(matplotlib.rcParams["axes.prop_cycle"] if len(parts) > 1 else [{}])
+    styles: Any = cycle(matplotlib.rcParams["axes.prop_cycle"] if len(parts) > 1 else [{}])
     has_markers = "marker" in matplotlib.rcParams["axes.prop_cycle"].keys
     looks = {
         label: ({} if has_markers else {"marker": marker}) | own
