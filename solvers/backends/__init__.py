@@ -26,9 +26,9 @@ class Backend(Protocol):
 
 @cache
 def get_backend(name: str) -> Backend:
-    """Clarabel, SCS and ours directly; any other name, or `cvxpy:NAME`, through cvxpy."""
+    """Clarabel, SCS, MOSEK and ours directly; any other name, or `cvxpy:NAME`, through cvxpy."""
     name = str(name).lower()
-    if name in ("clarabel", "scs", "native"):
+    if name in ("clarabel", "scs", "mosek", "native"):
         return import_module(f"blockclique.solvers.backends.{name}").Solver()
     return import_module("blockclique.solvers.backends.cvxpy").Solver(name)
 

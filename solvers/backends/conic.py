@@ -63,3 +63,5 @@ class ConicSolution(NamedTuple):
     z: Floats | None = None
     seconds: float = 0.0
     """Time inside the solver, its set-up included."""
+    build_seconds: float = 0.0
+    """Time spent in restating the model for the solver, which is not the solver's own."""

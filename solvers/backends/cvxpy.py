@@ -1,18 +1,18 @@
-"""MOSEK, and any other SDP solver, through cvxpy."""
+"""Any other SDP solver, through cvxpy."""
 
 import difflib
 import time
 import warnings
 from collections.abc import Sequence
 from functools import cache
-from importlib.util import find_spec
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
 from blockclique.errors import InputError
+from blockclique.solvers.backends import mosek, witness
 from blockclique.solvers.backends.conic import ConicModel, ConicSolution, Request
 from blockclique.solvers.result import Status
 
@@ -24,26 +24,40 @@ CLAIMS = {
     cp.INFEASIBLE_INACCURATE: Status.INACCURATE,
     cp.UNBOUNDED_INACCURATE: Status.INACCURATE,
     cp.USER_LIMIT: Status.INACCURATE,
+    cp.settings.INFEASIBLE_OR_UNBOUNDED: Status.INACCURATE,
 }
-# cvxpy has no common names for these settings: the tolerances, then the time limit.
+NOISE = 100.0
+"""A second solve's value counts once it is this many times the tolerance that it was asked for."""
+
+
+class Settings(NamedTuple):
+    """A solver's own names for what cvxpy has no common names for."""
+
+    tolerances: tuple[str, ...] = ()
+    time_limit: str | None = None
+    threads: str | None = None
+    reach: tuple[float, float] = (0.0, np.inf)
+    """The tolerances that it can be asked for."""
+    fallbacks: tuple[float, ...] = ()
+    """For a solver that spoils its iterate when asked for too much: what to ask for next."""
+
+
 SETTINGS = {
-    "CLARABEL": (("tol_gap_abs", "tol_gap_rel", "tol_feas"), "time_limit"),
-    "SCS": (("eps_abs", "eps_rel"), "time_limit_secs"),
-    "CVXOPT": (("abstol", "reltol", "feastol"), None),
-    "SDPA": (("epsilonStar", "epsilonDash"), None),
-    "MOSEK": (
-        tuple(f"MSK_DPAR_INTPNT_CO_TOL_{name}" for name in ("PFEAS", "DFEAS", "REL_GAP")),
-        "MSK_DPAR_OPTIMIZER_MAX_TIME",
+    "CLARABEL": Settings(("tol_gap_abs", "tol_gap_rel", "tol_feas"), "time_limit", "max_threads"),
+    "SCS": Settings(("eps_abs", "eps_rel"), "time_limit_secs"),
+    "COPT": Settings(("FeasTol", "DualTol"), "TimeLimit", "Threads", reach=(1e-9, 1e-4)),
+    # The last fallback of each is its default.
+    "CVXOPT": Settings(("abstol", "reltol", "feastol"), reach=(1e-10, 1), fallbacks=(1e-8, 1e-7)),
+    "SDPA": Settings(("epsilonStar", "epsilonDash"), threads="numThreads", fallbacks=(1e-7,)),
+    "MOSEK": Settings(
+        tuple(mosek.TOLERANCES), "MSK_DPAR_OPTIMIZER_MAX_TIME", "MSK_IPAR_NUM_THREADS"
     ),
 }
-LICENCE = (
-    "MOSEK has no valid licence ({}). Request an academic or trial licence at "
-    "https://www.mosek.com/license/request/ and save it as ~/mosek/mosek.lic, "
-    "or set MOSEKLM_LICENSE_FILE"
-)
 
 
 class Solver:
+    """The back end for a cvxpy name, such as `cvxopt`, or for `cvxpy:NAME`."""
+
     thread_safe = False
     accuracy = 1e-2
 
@@ -68,28 +82,87 @@ class Solver:
     def solve(self, model: ConicModel, request: Request) -> ConicSolution:
         if reason := self.unavailable():
             return ConicSolution(Status.UNAVAILABLE, reason)
-        problem, x = to_cvxpy(model)
-        started = time.perf_counter()
+        session = _Session(self._solver, request)
+        solution = session.solve(model)
+        if solution.x is None and solution.claim is not Status.TIME_LIMIT:
+            solution = session.with_witness(model, solution)
+        return solution._replace(seconds=session.seconds, build_seconds=session.build_seconds)
+
+
+class _Session:
+    """The calls of a solver on behalf of one model, which share its time limit."""
+
+    def __init__(self, solver: str, request: Request) -> None:
+        self.solver, self.request, self.started = solver, request, time.perf_counter()
+        self.settings = SETTINGS.get(solver, Settings())
+        self.tolerance = float(np.clip(request.tolerance, *self.settings.reach))
+        self.seconds = self.build_seconds = 0.0
+
+    def solve(self, model: ConicModel) -> ConicSolution:
+        solution = self._call(model, self.tolerance)
+        for looser in self.settings.fallbacks:
+            if looser > self.tolerance and solution.claim in (Status.ERROR, Status.INACCURATE):
+                again = self._call(model, looser)
+                solution = again if again.claim.definite or solution.x is None else solution
+        return solution
+
+    def with_witness(self, model: ConicModel, first: ConicSolution) -> ConicSolution:
+        """cvxpy drops Farkas vectors and rays, so the same solver looks for one again."""
+        noise = NOISE * self.tolerance
+        if (z := witness.farkas_vector(model, self.solve, noise)) is not None:
+            return first._replace(z=z)
+        return first._replace(x=witness.improving_ray(model, self.solve, noise))
+
+    def _seconds_left(self) -> float:
+        limit = np.inf if self.request.time_limit is None else self.request.time_limit
+        return limit - (time.perf_counter() - self.started)
+
+    def _call(self, model: ConicModel, tolerance: float) -> ConicSolution:
+        began, solving = time.perf_counter(), 0.0
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                problem.solve(solver=self._solver, warm_start=False, **self._options(request))
+                problem, x = to_cvxpy(model)
+                data, chain, inverse = problem.get_problem_data(
+                    self.solver, solver_opts=self._options(tolerance)
+                )
+                if self._seconds_left() <= 0:
+                    return ConicSolution(Status.TIME_LIMIT, "no time was left")
+                started = time.perf_counter()
+                try:
+                    raw = chain.solve_via_data(problem, data, solver_opts=self._options(tolerance))
+                finally:
+                    solving = time.perf_counter() - started
+                problem.unpack_results(raw, chain, inverse)
+            claim, word = CLAIMS.get(problem.status, Status.ERROR), problem.status
+            point = None if x.value is None else np.array(x.value, dtype=float)
+            multipliers = None if point is None else _multipliers(problem, len(model.b))
+        except MemoryError:
+            raise
         except Exception as error:  # Each solver raises its own kinds.
-            return ConicSolution(Status.ERROR, f"{type(error).__name__}: {error}")
-        seconds = time.perf_counter() - started
-        claim = CLAIMS.get(problem.status, Status.ERROR)
-        point = None if x.value is None else np.array(x.value, dtype=float)
-        return ConicSolution(claim, problem.status, point, _multipliers(problem), seconds)
+            claim, word, point, multipliers = Status.ERROR, _last_words(error), None, None
+        finally:
+            self.seconds += solving
+            self.build_seconds += time.perf_counter() - began - solving
+        if not claim.definite and self._seconds_left() <= 0:
+            claim = Status.TIME_LIMIT
+        return ConicSolution(claim, word, point, multipliers)
 
-    def _options(self, request: Request) -> dict[str, Any]:
-        tolerances, clock = SETTINGS.get(self._solver, ((), None))
-        options = dict.fromkeys(tolerances, request.tolerance)
-        if clock and request.time_limit is not None:
-            options[clock] = max(float(request.time_limit), 1e-6)
-        options.update(request.options or {})
-        if self._solver == "MOSEK":
-            return {"mosek_params": {"MSK_IPAR_NUM_THREADS": request.threads, **options}}
-        return options
+    def _options(self, tolerance: float) -> dict[str, Any]:
+        settings = self.settings
+        options: dict[str, Any] = dict.fromkeys(settings.tolerances, tolerance)
+        if settings.time_limit and self.request.time_limit is not None:
+            # For some solvers zero would mean no limit.
+            options[settings.time_limit] = max(self._seconds_left(), 1e-6)
+        if settings.threads:
+            options[settings.threads] = self.request.threads
+        options.update(self.request.options or {})
+        return {"mosek_params": options} if self.solver == "MOSEK" else options
+
+
+def _last_words(error: Exception) -> str:
+    # cvxpy's advice is for its own callers.
+    return f"{type(error).__name__}: {str(error).partition(' Try another solver')[0]}"
 
 
 def to_cvxpy(model: ConicModel) -> tuple[Any, Any]:
@@ -110,6 +183,8 @@ def to_cvxpy(model: ConicModel) -> tuple[Any, Any]:
     for order in model.psd:
         full = _unpacking(order) @ slack(order * (order + 1) // 2)
         constraints.append(full >= 0 if order == 1 else cp.reshape(full, (order, order), "C") >> 0)
+    # SCS refuses a model with no rows.
+    constraints = constraints or [np.zeros((1, len(model.c))) @ x <= 1]
     objective = model.c @ x
     if model.P is not None:
         P = model.P.to_scipy()
@@ -126,7 +201,7 @@ def _unpacking(order: int) -> Any:
     return sparse.csr_array((weight, (i * order + j, high * (high + 1) // 2 + low)))
 
 
-def _multipliers(problem: Any) -> Any:
+def _multipliers(problem: Any, rows: int) -> Any:
     parts = []
     for constraint in problem.constraints:
         if any(variable.value is None for variable in constraint.dual_variables):
@@ -134,10 +209,11 @@ def _multipliers(problem: Any) -> Any:
         dual = np.concatenate([np.ravel(variable.value) for variable in constraint.dual_variables])
         is_matrix = isinstance(constraint, cp.PSD)
         parts.append(_unpacking(constraint.shape[0]).T @ dual if is_matrix else dual)
-    return np.concatenate(parts).astype(float)
+    return np.concatenate(parts).astype(float)[:rows]
 
 
 def installed_sdp_solvers() -> list[str]:
+    """The names of the solvers that cvxpy finds and that take semidefinite programs."""
     return [name.lower() for name in cp.installed_solvers() if _takes_sdp(name)]
 
 
@@ -153,22 +229,7 @@ def _takes_sdp(solver: str) -> bool:
 @cache
 def _unavailable(solver: str) -> str | None:
     if solver == "MOSEK":
-        return _mosek_unavailable()
+        return mosek.why_unavailable()
     if solver not in cp.installed_solvers():
         return f"cvxpy does not find {solver}; install its Python package"
     return None if _takes_sdp(solver) else f"{solver} does not solve semidefinite programs"
-
-
-def _mosek_unavailable() -> str | None:
-    if find_spec("mosek") is None:
-        return "MOSEK is not installed: pip install mosek. " + LICENCE.format("none checked")
-    import mosek
-
-    # The licence is only looked for when something is optimised.
-    try:
-        with mosek.Task() as task:
-            task.appendvars(1)
-            task.optimize()
-    except mosek.Error as error:
-        return LICENCE.format(f"error {int(error.errno)}")
-    return None

@@ -41,6 +41,11 @@ class Solver:
         return float(1000 * np.sum(np.asarray(orders, dtype=float) ** 2) + 300 * nonzeros)
 
     def solve(self, model: ConicModel, request: Request) -> ConicSolution:
+        if not len(model.b):
+            # SCS refuses a model with no rows, so it gets the row 0 <= 1.
+            A = model.A._replace(shape=(1, len(model.c)))
+            answer = self.solve(model._replace(A=A, b=np.ones(1), nonnegative=1), request)
+            return answer._replace(z=np.zeros(0))
         started = time.perf_counter()
         session = _Session(model, request)
         is_steered = not STEERING.isdisjoint(request.options or ())

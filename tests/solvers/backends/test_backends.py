@@ -8,13 +8,11 @@ from blockclique.generators import generate
 from blockclique.solvers import solve, solver_availability
 from blockclique.solvers.backends import get_backend
 from blockclique.solvers.backends.conic import ConicModel, Request
-from blockclique.solvers.backends.cvxpy import to_cvxpy
 from blockclique.solvers.backends.stack import compressed
 from blockclique.solvers.dnn.relaxation import relax
 from support import CASES
 
 BACKENDS = ["clarabel", "scs", "cvxpy:clarabel", "cvxpy:scs", "mosek"]
-SMALL_8 = -215.842261905
 
 
 def usable(name):
@@ -78,43 +76,6 @@ def test_solvers_that_cannot_run_say_why():
 def test_a_misspelt_option_is_refused(name):
     with pytest.raises(InputError, match="max_itre"):
         solve(read(CASES / "ties.lp"), solver=name, solver_options={"max_itre": 5})
-
-
-def test_the_task_that_mosek_is_given_has_the_relaxations_value(tmp_path):
-    """Written by MOSEK, read back by MOSEK, and solved, for want of a licence, by Clarabel."""
-    mosek = pytest.importorskip("mosek")
-    import cvxpy as cp
-
-    relaxation = relax(read(CASES / "small_8.lp"))
-    problem, path = to_cvxpy(relaxation.model)[0], str(tmp_path / "model.task")
-    try:
-        problem.solve(solver="MOSEK", save_file=path)
-    except mosek.Error as error:
-        assert int(error.errno) == 1008
-    with mosek.Task() as task:
-        task.readdata(path)
-        rows, count = task.getnumcon(), task.getnumvar()
-        orders = [task.getdimbarvarj(k) for k in range(task.getnumbarvar())]
-        assert orders == list(relaxation.model.psd)
-        x, matrices = cp.Variable(count), [cp.Variable((n, n), PSD=True) for n in orders]
-        row, column, value = task.getatrip()
-        bodies = list(sparse.csr_array((value, (row, column)), (rows, count)) @ x)
-        for row, block, i, j, value in zip(*task.getbarablocktriplet()[-5:], strict=True):
-            bodies[row] += value * (1 if i == j else 2) * matrices[block][i, j]
-        objective = np.array(task.getc()) @ x + task.getcfix()
-        for block, i, j, value in zip(*task.getbarcblocktriplet()[-4:], strict=True):
-            objective += value * (1 if i == j else 2) * matrices[block][i, j]
-        kinds, sides, _ = task.getconboundslice(0, rows)
-        assert set(kinds) == {mosek.boundkey.fx}
-        kinds, lower, _ = task.getvarboundslice(0, count)
-        assert set(kinds) == {mosek.boundkey.fr, mosek.boundkey.lo}
-        signed = [k for k, kind in enumerate(kinds) if kind == mosek.boundkey.lo]
-        maximises = task.getobjsense() == mosek.objsense.maximize
-    goal = cp.Maximize(objective) if maximises else cp.Minimize(objective)
-    constraints = [cp.hstack(bodies) == np.array(sides), x[signed] >= np.array(lower)[signed]]
-    assert cp.Problem(goal, constraints).solve(solver="CLARABEL") == pytest.approx(
-        SMALL_8, rel=1e-6
-    )
 
 
 @pytest.mark.parametrize(("method", "cliques"), [("dense", 15), ("sparse", 30)])
