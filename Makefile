@@ -14,10 +14,11 @@ test: $(BIN)/nox
 
 results: paper stress
 
+# Git keeps the rows, and the figures and tables that the suite declares. To resume a run that was
+# stopped, give the last command alone.
 paper: install
 	rm -rf results/paper
-	$(BIN)/blockclique run paper -o results/paper --no-figures
-	$(BIN)/blockclique report results/paper
+	$(BIN)/blockclique run paper -o results/paper
 
 # Exit code 1 says that a solver gave a wrong answer, which is expected here.
 stress: install

@@ -13,13 +13,15 @@ from pathlib import Path
 
 import nox
 
-nox.options.sessions = ["lint", "types", "imports", "tests", "asv-check"]
+nox.options.sessions = ["lint", "types", "imports", "docs", "tests", "asv-check"]
 
 CHECKS = Path(".nox/checks").resolve()
 BIN = CHECKS / ("Scripts" if os.name == "nt" else "bin")
 ASV = ["asv>=0.6.6", "virtualenv"]
 # ruff's layout changes between minor versions, which would fail a tree that nobody touched.
 TOOLS = ["build", "setuptools>=77", "ruff~=0.17.8", "mypy", "import-linter", *ASV]
+# mkdocs 2 drops the plug-ins and hooks that the manual is made with.
+MANUAL = ["mkdocs~=1.6", "mkdocs-material~=9.7", "mkdocstrings[python]~=1.0", "latex2mathml"]
 MACHINE = Path.home() / ".asv-machine.json"
 EXTRAS = "test,mosek,cluster"
 # One of each kind. asv starts a process for every case, so tests/benchmarks calls the rest.
@@ -99,6 +101,14 @@ def imports(session: nox.Session) -> None:
     """import-linter: imports run one way."""
     install_wheel(session)
     run(session, "lint-imports", "--no-cache", "--no-logo")
+
+
+@nox.session(python=False)
+def docs(session: nox.Session) -> None:
+    """Build the manual into site/, with warnings as errors."""
+    install_wheel(session)
+    pip_install(session, *MANUAL)
+    run(session, "mkdocs", "build", "--strict", *session.posargs)
 
 
 @nox.session(python=False)
