@@ -24,6 +24,9 @@ TOOLS = ["build", "setuptools>=77", "ruff~=0.17.8", "mypy", "import-linter", *AS
 MANUAL = ["mkdocs~=1.6", "mkdocs-material~=9.7", "mkdocstrings[python]~=1.0", "latex2mathml"]
 MACHINE = Path.home() / ".asv-machine.json"
 EXTRAS = "test,mosek,cluster"
+OTHER_PROGRAMS = ["gurobipy", "cplex", "xpress", "coptpy", "pyqplib", "pulp"]
+SDP_PROGRAMS = ["csdp", "dsdp5", "sdpa"]
+INTEROP_TESTS = ["tests/interop", "tests/adapters", "tests/solvers/backends/test_cvxpy.py"]
 # One of each kind. asv starts a process for every case, so tests/benchmarks calls the rest.
 ASV_SUBSET = "|".join(
     [
@@ -131,6 +134,20 @@ def long(session: nox.Session) -> None:
     """The tests marked long. Not run by default. Arguments after -- go to pytest."""
     install_wheel(session)
     run(session, "pytest", "--numprocesses=auto", "-m", "long", *session.posargs)
+
+
+@nox.session(reuse_venv=True)
+def interop(session: nox.Session) -> None:
+    """The adapters and the written files, against the real programs. Not run by default.
+
+    The commercial ones come from PyPI with size-limited licences, into an environment apart. CSDP,
+    DSDP and SDPA come from `apt-get install coinor-csdp dsdp sdpa`.
+    """
+    if missing := [program for program in SDP_PROGRAMS if not shutil.which(program)]:
+        session.warn(f"not tested: {', '.join(missing)} (apt-get install coinor-csdp dsdp sdpa)")
+    session.install(".[test,mosek]", *OTHER_PROGRAMS)
+    tests = session.posargs or INTEROP_TESTS
+    session.run("pytest", "-m", "long or not long", *tests, env={"OPENBLAS_NUM_THREADS": "1"})
 
 
 @nox.session(python=False, name="asv-check")

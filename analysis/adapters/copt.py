@@ -8,11 +8,10 @@ from coptpy import COPT
 STATUSES = {
     "OPTIMAL": "optimal",
     "INFEASIBLE": "infeasible",
-    "UNBOUNDED": "unbounded",
     "TIMEOUT": "time_limit",
     "NUMERICAL": "error",
-    **dict.fromkeys(["INF_OR_UNB", "IMPRECISE", "NODELIMIT", "ITERLIMIT"], "inaccurate"),
-    **dict.fromkeys(["UNFINISHED", "INTERRUPTED"], "inaccurate"),
+    **dict.fromkeys(["UNBOUNDED", "INF_OR_UNB", "IMPRECISE"], "inaccurate"),
+    **dict.fromkeys(["NODELIMIT", "ITERLIMIT", "UNFINISHED", "INTERRUPTED"], "inaccurate"),
     **dict.fromkeys(["LOCAL_OPTIMAL", "LOCAL_INFEASIBLE"], "inaccurate"),
 }
 LICENCE_ERROR = 4
@@ -47,11 +46,19 @@ def solve(
     try:
         model.read(str(path))
         model.solve()
+        reply |= _answer(model)
+        if model.status in (COPT.INF_OR_UNB, COPT.UNBOUNDED):
+            # A ray counts only beside a feasible point, so that is asked next.
+            model.setParam("TimeLimit", max(0.0, model.getParam("TimeLimit") - model.solvingtime))
+            model.setObjective(coptpy.QuadExpr())
+            model.solve()
+            status = _answer(model)["status"]
+            reply["status"] = "unbounded" if status == "optimal" else status
     except coptpy.CoptError as error:
         # The licence was accepted above, so what it refuses now is the size.
         status = "unsupported" if error.retcode == LICENCE_ERROR else "error"
         return reply | {"status": status, "message": str(error)}
-    return reply | _answer(model)
+    return reply
 
 
 def _answer(model: Any) -> dict[str, Any]:

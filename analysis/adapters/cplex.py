@@ -9,7 +9,6 @@ from cplex.exceptions import CplexSolverError, error_codes
 STATUSES = {
     **dict.fromkeys(["optimal", "MIP_optimal", "optimal_tolerance"], "optimal"),
     **dict.fromkeys(["infeasible", "MIP_infeasible"], "infeasible"),
-    **dict.fromkeys(["unbounded", "MIP_unbounded"], "unbounded"),
     **dict.fromkeys(
         ["abort_time_limit", "MIP_time_limit_feasible", "MIP_time_limit_infeasible"], "time_limit"
     ),
@@ -21,8 +20,8 @@ REFUSALS = {
     error_codes.CPXERR_QCP_SENSE_FILE: "unsupported",
     error_codes.CPXERR_NO_MEMORY: "memory_limit",
 }
-UNDECIDED = (4, 119)
-"""The statuses "infeasible or unbounded", of a continuous problem and of a search."""
+NO_OPTIMUM = (2, 4, 118, 119)
+"""Unbounded, and infeasible or unbounded: of a continuous problem, and of a search."""
 GLOBAL = 3
 """The `optimalitytarget` that asks for the global optimum of a nonconvex objective."""
 INFINITY = 1e20
@@ -52,12 +51,15 @@ def solve(
             model.read(str(path))
             deadline = model.get_time() + model.parameters.timelimit.get()
             _optimize(model, may_retarget="optimalitytarget" not in options)
-            if model.solution.get_status() in UNDECIDED:
-                # CPLEX's documented way to tell which.
-                model.parameters.preprocessing.reduce.set(0)
+            reply |= _answer(model)
+            if model.solution.get_status() in NO_OPTIMUM:
+                # These do not say that there is a feasible point, so that is asked next.
+                _drop_objective(model)
                 model.parameters.timelimit.set(max(0.0, deadline - model.get_time()))
                 model.solve()
-            return reply | _answer(model)
+                status = _answer(model)["status"]
+                reply["status"] = "unbounded" if status == "optimal" else status
+            return reply
         except CplexSolverError as error:
             status = REFUSALS.get(error.args[2], "error")
             return reply | {"status": status, "message": str(error).strip()}
@@ -72,6 +74,13 @@ def _optimize(model: Any, may_retarget: bool) -> None:
             raise
         model.parameters.optimalitytarget.set(GLOBAL)
         model.solve()
+
+
+def _drop_objective(model: Any) -> None:
+    columns = range(model.variables.get_num())
+    model.objective.set_linear([(j, 0.0) for j in columns])
+    if model.objective.get_num_quadratic_variables():
+        model.objective.set_quadratic([0.0 for _ in columns])
 
 
 def _answer(model: Any) -> dict[str, Any]:

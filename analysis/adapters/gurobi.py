@@ -9,7 +9,6 @@ from gurobipy import GRB
 STATUSES = {
     "OPTIMAL": "optimal",
     "INFEASIBLE": "infeasible",
-    "UNBOUNDED": "unbounded",
     "TIME_LIMIT": "time_limit",
     "MEM_LIMIT": "memory_limit",
     "NUMERIC": "error",
@@ -41,12 +40,15 @@ def solve(
             for name, value in settings.items():
                 _set(model, name, value)
             model.optimize()
-            if model.Status == GRB.INF_OR_UNBD:
-                # Gurobi's documented way to tell which.
-                model.Params.DualReductions = 0
+            reply |= _answer(model)
+            if model.Status in (GRB.INF_OR_UNBD, GRB.UNBOUNDED):
+                # Neither word says that there is a feasible point, so that is asked next.
+                model.setObjective(0)
                 model.Params.TimeLimit = max(0.0, model.Params.TimeLimit - model.Runtime)
                 model.optimize()
-            return reply | _answer(model)
+                status = _answer(model)["status"]
+                reply["status"] = "unbounded" if status == "optimal" else status
+            return reply
     except gurobipy.GurobiError as error:
         return reply | {"status": REFUSALS.get(error.errno, "error"), "message": str(error)}
 

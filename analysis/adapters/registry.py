@@ -33,7 +33,12 @@ class Adapter:
 
 
 SMOOTH = ("linear", "quadratic")
+POLYHEDRAL = ("linear", "complementarity", "binary")
 ADAPTERS = {
+    "gurobi": Adapter("gurobi", "lp", "gurobipy", "pip install gurobipy"),
+    "cplex": Adapter("cplex", "lp", "cplex", "pip install cplex", Scope("global", POLYHEDRAL)),
+    "xpress": Adapter("xpress", "lp", "xpress", "pip install xpress"),
+    "copt-qop": Adapter("copt", "lp", "coptpy", "pip install coptpy"),
     "highs": Adapter("highs", "lp", "highspy", "pip install highspy", Scope("convex", ("linear",))),
     "ipopt": Adapter("ipopt", "npz", "casadi", "pip install casadi", Scope("local", SMOOTH)),
     "csdp": Adapter("csdp", "sdpa", "csdp", "apt-get install coinor-csdp", is_program=True),

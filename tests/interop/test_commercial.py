@@ -48,5 +48,7 @@ def test_a_time_out_keeps_the_bound_and_the_point(ask):
 def test_infeasible_is_told_from_unbounded(ask):
     rows = {"A": [[1, 1, 0], [1, 1, 0]], "row_lower": [3, -np.inf]}
     crossed, open_ended = (Problem(c=[0, 0, -1], row_upper=[9, top], **rows) for top in (1, 4))
-    assert ask(Instance(crossed, np.inf)).status in ("infeasible", "inaccurate")
-    assert ask(Instance(open_ended, -np.inf)).status == "unbounded"
+    assert ask(Instance(crossed)).status == "infeasible"
+    assert ask(Instance(open_ended)).status == "unbounded"
+    curved = Problem(np.diag([1, 1, 0]), [0, 0, -1], row_upper=[9, 1], **rows)
+    assert ask(Instance(curved)).status == "infeasible"
