@@ -12,8 +12,9 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -25,30 +26,33 @@ from blockclique.formats import read_instance
 from blockclique.generators.assemble import homogeneous_problem
 from blockclique.generators.draft import Draft
 from blockclique.generators.draws import Draws
+from blockclique.generators.graft_bound import graft_bound
+from blockclique.generators.graft_copies import Block, Copies, Tree
+from blockclique.generators.graft_point import graft_point
 from blockclique.generators.shapes import shape_parents
 from blockclique.instance import Instance
 from blockclique.problem import Problem
+from blockclique.proof import check_certificate
 from blockclique.standard import StandardForm, standardise
 
 TOLERANCE = 1e-6
 CURVATURE_ORDER = 1000
 
 
-class Block(NamedTuple):
-    """A problem in the paper's form, as a minimisation. The last name is the port's."""
-
-    form: Form
-    free: Ints
-    optimum: float | None
-    dnn: float | None
-    point: Floats | None
-    names: list[str]
-
-
 def graft(
     parameters: dict[str, Any], max_entries: int, blocks: Any = None, optima: Any = None
 ) -> Instance:
-    """Copy c is of block `c % len(blocks)`. The result maximises only if every block does."""
+    """Copy c is of block `c % len(blocks)`. The result maximises only if every block does.
+
+    Args:
+        parameters: Those of `generate`, checked.
+        max_entries: The most nonzeros that the result may have.
+        blocks: Instances, Problems or file names.
+        optima: Their optimal values, where they do not come with the blocks.
+
+    Returns:
+        The graft, with a certificate for as much as the blocks' own carry over.
+    """
     instances = _instances(blocks, optima)
     prepared = [_prepare(instance) for instance in instances]
     count, seed = parameters["cliques"], parameters["seed"]
@@ -70,14 +74,19 @@ def graft(
     x, lower = np.zeros(start[-1]), np.zeros(start[-1])
     x[port[has_port]] = port_value[has_port]
     totals: dict[str, list[float | None]] = defaultdict(list)
+    ratio, port_row = port_value / scale * has_port, np.full(count, -1)
+    tree = Tree(np.where(hangs, parent, -1), anchor, port, port_value, ratio, port_row)
+    placed = []
     for index, block in enumerate(prepared):
         copies = np.flatnonzero(kept & (which == index))
         if not len(copies):
             continue
         vertex = start[copies, None] + np.arange(-1, block.form.order - 1)
         vertex[:, 0] = anchor[copies]
-        ratio = (port_value / scale * has_port)[copies]
-        _add_copies(draft, block.form, vertex, port[copies], ratio)
+        port_row[copies], *where = _add_copies(
+            draft, block.form, vertex, port[copies], ratio[copies]
+        )
+        placed.append(Copies(block, copies, vertex, *where))
         lower[vertex[:, block.free]] = -np.inf
         weight = float(np.sum(scale[copies] ** 2))
         for key, value in (("optimum", block.optimum), ("dnn", block.dnn)):
@@ -100,9 +109,54 @@ def graft(
     }
     has_point = optimum is not None and math.isfinite(optimum) and not np.isnan(x).any()
     problem = _problem(draft, lower[1:], names, sign)
-    return Instance(
-        problem, optimum, x[1:] if has_point else None, dnn, None, parameters | recorded
+    point = x[1:] if has_point else None
+    return _proved(
+        Instance(problem, optimum, point, dnn, None, parameters | recorded), tree, placed
     )
+
+
+def _proved(plain: Instance, tree: Tree, placed: list[Copies]) -> Instance:
+    """The graft with as much of its blocks' proofs as the exact checker accepts.
+
+    The graft holds the blocks in the paper's form. Where a shift of the variables rounds a row,
+    a block's exact point need not be feasible in it.
+    """
+    problem, sides = plain.problem, [_proved_sides(each.block.instance) for each in placed]
+    lows, highs = [side[0] for side in sides], [side[1] for side in sides]
+    sign = -1.0 if problem.maximize else 1.0
+    squares = sign * np.append(problem.constant, problem.Q.diagonal())
+    arrays = {"version": np.array([2]), "origin": np.zeros(problem.variables)}
+    if plain.dnn is not None:
+        arrays["dnn"] = np.array([plain.dnn])
+
+    def stating(low: float, high: float, tables: dict[str, Any]) -> Instance:
+        bracket = (0.0 - high, 0.0 - low) if problem.maximize else (low, high)
+        return replace(plain, certificate=arrays | tables, bracket=bracket)
+
+    low, high, below, above = -np.inf, np.inf, {}, {}
+    if np.inf in lows or min(lows, default=-np.inf) > -np.inf:
+        low, below = graft_bound(problem, tree, placed, lows, squares)
+    if max(highs, default=np.inf) < np.inf and plain.x is None:
+        high, above = graft_point(tree, placed, squares)
+    if not (below or above):
+        return plain
+    claims = [replace(plain, certificate=arrays | below | above)]
+    if plain.optimum is None:
+        claims = [stating(low, high, below | above)]
+        claims += [stating(low, np.inf, below), stating(-np.inf, high, above)] * bool(
+            below and above
+        )
+    return next((claim for claim in claims if check_certificate(claim)), plain)
+
+
+def _proved_sides(block: Instance) -> tuple[float, float]:
+    """What a block's certificate proves of its optimum, as a minimisation."""
+    if not check_certificate(block):
+        return -np.inf, np.inf
+    low, high = block.bracket or (-np.inf, np.inf)
+    if block.optimum is not None:
+        low = high = block.optimum
+    return (-high, -low) if block.problem.maximize else (low, high)
 
 
 def _listed(items: Any) -> list[Any]:
@@ -152,7 +206,14 @@ def _instance(label: str, item: Any, optimum: Any) -> Instance:
             raise InputError(f"the optimum of {label} is {optimum!r}; expected a number")
         if (item.scaled_error(float(optimum)) or 0.0) > TOLERANCE:
             raise InputError(f"{label} has the optimum {item.optimum}, but optima says {optimum}")
-        item = Instance(item.problem, float(optimum), item.x, item.dnn, None, item.parameters)
+        low, high = item.bracket or (-np.inf, np.inf)
+        nearest = min(max(float(optimum), low), high)
+        if (item.scaled_error(float(optimum), nearest) or 0.0) > TOLERANCE:
+            raise InputError(
+                f"{label} has its optimum in {item.bracket}, but optima says {optimum}"
+            )
+        if float(optimum) != item.optimum:
+            item = Instance(item.problem, float(optimum), item.x, item.dnn, None, item.parameters)
     if item.x is not None and item.optimum is not None:
         error = item.scaled_error(item.problem.objective(item.x)) or 0.0
         if max(error, item.problem.violation(item.x)) > TOLERANCE:
@@ -191,7 +252,10 @@ def _prepare(instance: Instance) -> Block:
     names.append("port")
     if len(set(names)) < len(names):
         names = [f"{position}_{name}" for position, name in enumerate(names, 1)]
-    return Block(form, number[positive], optimum, dnn, point, names)
+    vertex = np.append(0, np.full(instance.problem.variables, -1))
+    kept = len(standard.variable) - standard.split_variables
+    vertex[standard.variable[:kept] + 1] = np.arange(1, kept + 1)
+    return Block(form, number[positive], optimum, dnn, point, names, instance, standard, vertex)
 
 
 def _standard_point(standard: StandardForm, x: Floats) -> Floats:
@@ -219,31 +283,38 @@ def _entries(block: Block) -> int:
     return form.order + len(form.objective.i) + len(form.rows.vertex) + len(form.quadratics.i)
 
 
-def _add_copies(draft: Draft, form: Form, vertex: Ints, port: Ints, ratio: Floats) -> None:
-    """`vertex` has a row for each copy. A ratio of 0 means that the copy has no port."""
+def _add_copies(
+    draft: Draft, form: Form, vertex: Ints, port: Ints, ratio: Floats
+) -> tuple[Any, ...]:
+    """`vertex` has a row for each copy. A ratio of 0 means that the copy has no port.
+
+    Returns the ports' rows, and the last three fields of `Copies`.
+    """
     objective, rows, quadratics = form.objective, form.rows, form.quadratics
     each = np.zeros((len(vertex), 1))
     draft.add("objective", vertex[:, objective.i], vertex[:, objective.j], objective.value)
-    draft.add("pair", vertex[:, form.pairs[:, 0]], vertex[:, form.pairs[:, 1]], 0.0)
+    pairs = draft.add("pair", vertex[:, form.pairs[:, 0]], vertex[:, form.pairs[:, 1]], 0.0)
     linear = draft.add("row", each, np.ones(len(rows.start) - 1), 0.0)
     draft.add("linear", linear[:, segment_ids(rows.start)], vertex[:, rows.vertex], rows.value)
-    number = draft.add("row", each, quadratics.equality, 0.0)[:, segment_ids(quadratics.start)]
+    quadratic = draft.add("row", each, quadratics.equality, 0.0)
     ends = vertex[:, quadratics.i], vertex[:, quadratics.j]
-    draft.add("quadratic", number, *ends, quadratics.value)
+    draft.add("quadratic", quadratic[:, segment_ids(quadratics.start)], *ends, quadratics.value)
 
     has_port = ratio > 0
     holders = [(draft.add("row", 0, True, 0.0, where=has_port), 1.0)]
     # Adding the port's row to one of the block's changes no point, but draws the port into the
     # block's clique. That would take a small or a convex block out of its class.
-    through_anchor = np.flatnonzero(rows.vertex == 0)
+    through_anchor, holder = np.flatnonzero(rows.vertex == 0), None
     if form.order > 4 and len(through_anchor) and _is_plainly_nonconvex(form):
         at = through_anchor[0]
         # With this sign the anchor's coefficient cannot cancel.
         size = -np.sign(rows.value[at]) * 2.0 ** np.frexp(rows.value[at])[1]
-        holders.append((linear[:, segment_ids(rows.start)[at]], size))
+        holder = int(segment_ids(rows.start)[at]), size
+        holders.append((linear[:, holder[0]], size))
     for row, size in holders:
         draft.add("linear", row, port, size, where=has_port)
         draft.add("linear", row, vertex[:, 0], -size * ratio, where=has_port)
+    return holders[0][0], np.hstack([linear, quadratic]), pairs, holder
 
 
 def _is_plainly_nonconvex(form: Form) -> bool:

@@ -180,12 +180,17 @@ class Identity:
         rest = Polynomials.joined(product._replace(owner=row[product.owner]), scaled).collected()
         require(not len(rest.i), "a row is not the product of its factors")
 
-        # Form -1 is the constant.
-        one = Polynomials.of(0, 0, 0, 1.0)
-        forms = Polynomials.joined(factors._replace(owner=factors.owner + 1), one)
+        # Form -1 - v is vertex v. Version 1 has only the constant.
+        vertex = np.arange(1 if self.model.origin is None else self.order)
+        plain = Polynomials.of(vertex[::-1], vertex, 0, 1.0)
+        forms = Polynomials.joined(factors._replace(owner=factors.owner + len(vertex)), plain)
         weight = self.tables.weights("product")
         left, right = (
-            self.tables.indices(f"product.{end}", 2 * count, len(weight), low=-1) + 1
+            self.tables.indices(f"product.{end}", 2 * count, len(weight), low=-len(vertex))
             for end in ("left", "right")
         )
-        yield multiply(forms, forms, left, right, self.limit).times(weight)
+        for end in (left, right):
+            require(self.nonnegative[-1 - end[end < 0]], "a factor of a product can be negative")
+        yield multiply(forms, forms, left + len(vertex), right + len(vertex), self.limit).times(
+            weight
+        )
