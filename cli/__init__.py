@@ -16,10 +16,12 @@ from blockclique.cli import (
     diff,
     generate,
     inspect,
+    prove,
     report,
     run,
     solve,
     stress,
+    verify,
 )
 from blockclique.cli.output import tell
 from blockclique.errors import InputError
@@ -78,6 +80,8 @@ def _application() -> typer.Typer:
         generate.generate,
         inspect.inspect,
         solve.solve,
+        prove.prove,
+        verify.verify,
         compare.compare,
         convert.convert,
         run.run,

@@ -88,13 +88,13 @@ class PointSweep:
         self._wanted: set[int] = set()
         loose = None
         for clique in range(layout.count):
-            if self.settings.is_late() and not self._guesses:
-                return Upper(np.inf, {}, "no feasible point was found within the time limit")
             system, objective = self._system(clique), self._objective(clique)
             above = self._parent[clique]
             if rays_at_zero and loose is None and above < self._start[-1]:
                 loose = self._at_zero(clique, system, objective)
             found = None if loose == clique else self._solve(clique, system, objective)
+            if found is None and self.settings.is_late():
+                return Upper(np.inf, {}, "no feasible point was found within the time limit")
             if found is None and above == self._start[-1]:
                 return Upper(
                     np.inf, {}, f"no exactly feasible point of {layout.label(clique)} was found"
@@ -154,10 +154,11 @@ class PointSweep:
         if is_good or (best and self.search.has_timed_out):
             return best
         status, guess = self.search.minimise(system, objective)
-        if status is Status.UNBOUNDED or (guess is None and status is Status.INACCURATE):
+        has_bound = self.hints is not None and np.isfinite(self.hints.eta[clique])
+        if status in (Status.UNBOUNDED, Status.INACCURATE) and not has_bound:
             if line := self.search.half_line(system, objective):
                 return _Found(_value_at(line.point, objective), *line)
-            guess = self.search.minimise(system, [])[1]
+            guess = guess or self.search.minimise(system, [])[1]
         searched = exact_points(system, guess) if guess else iter(())
         return self._best(clique, objective, searched, best)[0]
 

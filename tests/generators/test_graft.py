@@ -1,13 +1,14 @@
 """A graft's optimum follows from its blocks' own."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from blockclique import InputError, Instance, Problem, clique_tree, read, write
-from blockclique.generators import SHAPES, check_certificate, generate, prune
-from blockclique.solvers import solve
+from blockclique.generators import FAMILIES, SHAPES, check_certificate, generate, prune
+from blockclique.solvers import prove, solve
 from support import CASES, PUBLIC, expected_rows, needs_public
 
 
@@ -114,3 +115,58 @@ def test_published_optima_carry_over(name):
 def test_bad_blocks_are_named(arguments, message):
     with pytest.raises(InputError, match=message):
         generate("graft", **({"cliques": 2} | arguments))
+
+
+@pytest.mark.parametrize("family", [name for name in FAMILIES if name != "graft"])
+def test_a_graft_of_planted_blocks_is_proved(family):
+    block = generate(family, cliques=2)
+    instance = generate("graft", cliques=5, shape="binary", blocks=block)
+    check = check_certificate(instance)
+    assert bool(check) == (block.optimum is not None)
+    assert check.proves_dnn == check_certificate(block).proves_dnn
+
+
+@pytest.mark.parametrize("dial", ["infeasible", "weakly-infeasible", "unbounded", "rayless"])
+def test_one_block_without_an_optimum_decides(dial):
+    blocks = [generate("linear", cliques=2), generate("mixed", cliques=4, dials={dial: 2})]
+    instance = generate("graft", cliques=5, shape="path", blocks=blocks)
+    assert check_certificate(instance) and instance.optimum == blocks[1].optimum
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_brackets_carry_over(shape, sign):
+    known = [
+        untidy_block(sign),
+        generate("sign", cliques=2),
+        generate("binary", cliques=2, order=5),
+    ]
+    known = known[: 1 if sign < 0 else 3]
+    plain = generate("graft", cliques=7, shape=shape, blocks=known)
+    instance = generate("graft", cliques=7, shape=shape, blocks=[prove(b.problem) for b in known])
+    assert instance.problem.fingerprint() == plain.problem.fingerprint()
+    low, high = instance.bracket
+    assert check_certificate(instance) and low <= plain.optimum <= high < low + 1e-6 * abs(low)
+
+
+@pytest.mark.parametrize("name", ["small_8", "dead_branch", "pentagon", "dead_root", "hidden_ray"])
+def test_proof_files_are_blocks(name, tmp_path):
+    (row,) = (row for row in expected_rows(CASES) if row["file"] == f"{name}.lp")
+    write(prove(read(CASES / row["file"])), tmp_path / "proof.npz")
+    instance = generate("graft", cliques=4, shape="path", blocks=tmp_path / "proof.npz")
+    assert check_certificate(instance) and check_certificate(generate(**instance.parameters))
+    expected = [
+        generate(
+            "graft", cliques=4, shape="path", blocks=CASES / row["file"], optima=float(row[key])
+        ).optimum
+        for key in ("dnn", "qop")
+    ]
+    assert (instance.bracket or (instance.optimum,) * 2) == pytest.approx(expected)
+
+
+def test_a_false_block_proves_nothing():
+    block = prove(untidy_block().problem)
+    instance = generate("graft", cliques=3, blocks=replace(block, bracket=(-11.0, -10.0)))
+    assert instance.bracket is None and instance.certificate is None
+    with pytest.raises(InputError, match="has its optimum in"):
+        generate("graft", cliques=3, blocks=block, optima=-11)
