@@ -64,6 +64,7 @@ nav:
       - generators.md
       - solvers.md
       - exactness.md
+      - proofs.md
   - Benchmarks:
       - suites.md
       - campaigns.md
