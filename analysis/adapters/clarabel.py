@@ -47,6 +47,7 @@ def solve(
         "solver_status": str(solution.status),
         "value": float(data["sign"] * solution.obj_val),
         "packed": solution.x,
+        "dual": solution.z,
         "version": clarabel.__version__,
         "feasibility_tolerance": settings.tol_feas,
     }

@@ -38,20 +38,21 @@ def solve(
         except subprocess.TimeoutExpired:
             return {"status": "time_limit"}
         solution = Path(folder, "solution")
-        lines = solution.read_text().splitlines()[1:] if solution.exists() else []
+        lines = solution.read_text().split("\n") if solution.exists() else [""]
     log = (run.stdout + run.stderr).decode(errors="replace")
     print(log)
     if run.returncode < 0:
         raise RuntimeError(f"csdp was ended by signal {-run.returncode}")
     word = re.search(r"^(Success|Partial Success|Failure).*", log, re.MULTILINE)
     version = re.search(r"CSDP (\d\S*)", log)
-    entries = [line.split()[1:] for line in lines if line.startswith("2 ")]
+    entries = [line.split()[1:] for line in lines[1:] if line.startswith("2 ")]
     value = re.search(r"Primal objective value: *(\S+)", log)
     return {
         "status": STATUSES.get(run.returncode, "error"),
         "solver_status": word[0] if word else f"exit code {run.returncode}",
         "value": float(value[1]) if value else None,
         "matrix": [list(map(float, entry)) for entry in entries],
+        "dual": list(map(float, lines[0].split())),
         "version": version and version[1],
         "feasibility_tolerance": settings["axtol"],
     }

@@ -16,6 +16,9 @@ STATUSES = {
 }
 OPTIONS = ["gaptol", "r0", "penalty", "boundy", "maxit", "zbar", "mu0", "rho", "drho"]
 OPTIONS += ["pnormtol", "reuse", "dobjmin", "bigM", "print", "dloginfo"]
+OWN_TOLERANCES = {"P": 1e-4, "D": 1e-6}
+"""With more infeasibility than this, DSDP's library calls the result unknown. The program still
+prints "Converged", and has no option for these."""
 
 
 def solve(
@@ -40,7 +43,7 @@ def solve(
         except subprocess.TimeoutExpired:
             return {"status": "time_limit"}
         solution = Path(folder, "solution")
-        lines = solution.read_text().splitlines()[1:] if solution.exists() else []
+        lines = solution.read_text().split("\n") if solution.exists() else [""]
     log = (run.stdout + run.stderr).decode(errors="replace")
     print(log)
     if run.returncode < 0:
@@ -48,11 +51,16 @@ def solve(
     word = next((word for word in STATUSES if word in log), "")
     line = re.search(f"{word}.*", log)
     value = re.search(r"DSDP Solution: *(\S+)", log)
-    entries = [line.split()[1:] for line in lines if line.startswith("2 ")]
+    entries = [line.split()[1:] for line in lines[1:] if line.startswith("2 ")]
+    sides = re.findall(r"^([PD]) Infeasible: *(\S+)", log, re.MULTILINE)
+    is_feasible = all(float(size) <= OWN_TOLERANCES[side] for side, size in sides)
+    status = STATUSES.get(word, "error")
     return {
-        "status": STATUSES.get(word, "error"),
+        "status": "inaccurate" if status == "optimal" and not is_feasible else status,
         "solver_status": line[0].strip() if word and line else f"exit code {run.returncode}",
         "value": -float(value[1]) if value else None,  # It prints minus the file's value.
         "matrix": [list(map(float, entry)) for entry in entries],
+        "dual": list(map(float, lines[0].split())),
         "version": "5",  # The program does not tell its minor version.
+        "feasibility_tolerance": OWN_TOLERANCES["P"],
     }

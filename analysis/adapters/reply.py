@@ -34,6 +34,8 @@ class Reply:
     """A relaxation's solution, as rows of SDPA's `block, i, j, value`."""
     packed: Floats | None = None
     """The same, as the variables of the conic model."""
+    dual: Floats | None = None
+    """The multipliers of the SDPA file's rows, or of the conic model's."""
     feasibility_tolerance: float = 1e-6
     """The solver's own. The default is that of most QOP solvers."""
     killed: bool = False
@@ -97,9 +99,10 @@ def parse_reply(said: Any, problem: Problem | None) -> Reply:
         return unreadable("an optimal answer needs a number as its value", said)
     if problem is None:
         with suppress(TypeError, ValueError):  # It can only speak for the solver.
-            if said.get("packed") is not None:
-                reply.packed = np.array(said["packed"], dtype=float).ravel()
-            elif said.get("matrix") is not None:
+            for name in ("packed", "dual"):
+                if said.get(name) is not None:
+                    setattr(reply, name, np.array(said[name], dtype=float).ravel())
+            if said.get("matrix") is not None:
                 reply.matrix = np.asarray_chkfinite(said["matrix"], dtype=float).reshape(-1, 4)
     elif status == "optimal" and said.get("x") is not None:
         try:

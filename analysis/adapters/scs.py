@@ -42,6 +42,7 @@ def solve(
         "solver_status": info["status"],
         "value": float(data["sign"] * info["pobj"]),
         "packed": solution["x"].tolist(),
+        "dual": solution["y"][np.argsort(rows)].tolist(),
         "version": scs.__version__,
         "feasibility_tolerance": settings["eps_abs"] + settings["eps_rel"],
     }

@@ -13,7 +13,7 @@ STATUSES = {"pdOPT": "optimal", "pFEAS_dINF": "infeasible", "pINF_dFEAS": "unbou
 # own start, of size 100, are too small for ordinary data; 1e4 is that of its stable setting.
 DEFAULTS: dict[str, Any] = {"maxIteration": 100, "epsilonStar": 1e-7, "lambdaStar": 1e4}
 DEFAULTS |= {"omegaStar": 2.0, "lowerBound": -1e30, "upperBound": 1e30, "betaStar": 0.1}
-DEFAULTS |= {"betaBar": 0.2, "gammaStar": 0.9, "epsilonDash": 1e-7, "xPrint": "NOPRINT"}
+DEFAULTS |= {"betaBar": 0.2, "gammaStar": 0.9, "epsilonDash": 1e-7, "xPrint": "%+.16e"}
 DEFAULTS |= {"XPrint": "NOPRINT", "YPrint": "%+.16e", "infPrint": "%+.16e"}
 
 
@@ -46,11 +46,13 @@ def solve(
     word = re.search(r"phase\.value *= *(\S+)", log)
     value = re.search(r"objValDual *= *(\S+)", log)
     version = re.search(r"Version (\d[\d.]*)", log)
+    dual = re.search(r"xVec =\s*\{(.+?)\}", text, re.DOTALL)
     return {
         "status": STATUSES.get(word[1], "inaccurate") if word else "error",
         "solver_status": word[1] if word else f"exit code {run.returncode}",
         "value": float(value[1]) if value else None,
         "matrix": _entries(text.partition("yMat =")[2]),
+        "dual": dual and list(map(float, dual[1].split(","))),
         "version": version and version[1],
         "feasibility_tolerance": settings["epsilonDash"],
     }

@@ -1,5 +1,7 @@
 """Tell a false claim that a sound solver can make from a real error."""
 
+from typing import Any
+
 from blockclique.analysis.adapters.reply import Reply
 from blockclique.analysis.adapters.setting import Setting
 from blockclique.analysis.judging.judge import allowed_violation, relative_error
@@ -17,35 +19,48 @@ def ill_posedness(instance: Instance, relaxed: bool) -> str:
     return ""
 
 
-def excuse(instance: Instance, setting: Setting, reply: Reply, judgement: Judgement) -> None:
+def excuse(
+    instance: Instance, setting: Setting, reply: Reply, judgement: Judgement, path: Any = None
+) -> None:
     """Change the outcome of a false claim of an optimum to one of `EXCUSED`, where that is fair.
 
     A value that is too good holds within the solver's tolerance if its own point, measured here
-    against the data, is that feasible and has that value. Our own methods get no excuse, since
-    `solve` promises checked answers.
+    against the data, is that feasible and has that value. A relaxation's value that is not good
+    enough needs such a dual solution as well. Our own methods get no excuse, since `solve`
+    promises checked answers.
+
+    Args:
+        instance: The instance.
+        setting: How it was asked.
+        reply: What came back. A relaxation's violation is stored as its residual `point`.
+        judgement: What `judge` made of it, which is changed.
+        path: The file that the solver was given, if any.
     """
     is_false = reply.status == "optimal" and judgement.outcome in ("wrong value", "wrong status")
     if not (is_false and (setting.plugin or setting.raw)) or judgement.reference is None:
         return
-    tolerance, value, violation = setting.tolerance, reply.x_value, reply.residuals.get("point")
-    if reply.matrix is not None or reply.packed is not None:
-        from blockclique.analysis.adapters.conic import measure_matrix
-
-        value, violation = measure_matrix(instance.problem, setting, reply)
-        reply.residuals["point"] = violation
-    allowed = allowed_violation(tolerance)
-    own = min(reply.feasibility_tolerance, allowed)
+    tolerance, allowed = setting.tolerance, allowed_violation(setting.tolerance)
+    sides = [(reply.x_value, reply.residuals["point"])] if reply.x is not None else []
     is_too_good = (reply.value < judgement.reference) != instance.problem.maximize
-    is_borne_out = value is not None and relative_error(value, reply.value) <= 2 * tolerance
+    if reply.matrix is not None or reply.packed is not None:
+        from blockclique.analysis.adapters.residuals import measure
+
+        primal, dual = measure(instance.problem, setting, reply, path)
+        reply.residuals["point"], sides = primal.violation, [primal, *[dual] * (not is_too_good)]
+    is_borne_out = all(
+        relative_error(value or 0.0, reply.value) <= 2 * tolerance for value, _ in sides
+    )
+    violation = max((violation for _, violation in sides), default=0.0)
     # Being ill-posed does not excuse a point that is not what the solver says it is.
-    is_sound = reply.x is None or (is_borne_out and (violation or 0.0) <= allowed)
+    is_sound = reply.x is None or (is_borne_out and violation <= allowed)
     if is_sound and (why := ill_posedness(instance, setting.is_relaxation)):
         judgement.outcome = "ill-posed"
         judgement.template += f"; the instance is ill-posed by design: {why}"
-    elif violation is not None and is_too_good and is_borne_out:
-        is_within = violation <= own
-        judgement.outcome = "within tolerance" if is_within else judgement.outcome
+    elif is_borne_out and len(sides) == (1 if is_too_good else 2):
+        own = min(reply.feasibility_tolerance, allowed)
+        judgement.outcome = "within tolerance" if violation <= own else judgement.outcome
         judgement.template += (
-            f"; its point has that value and violates the constraints by {violation:.1e}, "
-            f"{'within' if is_within else 'beyond'} its own tolerance of {own:g}"
+            f"; its {'point' if is_too_good else 'primal and dual solution'} has that value and "
+            f"violates the constraints by {violation:.1e}, "
+            f"{'within' if violation <= own else 'beyond'} its own tolerance of {own:g}"
         )

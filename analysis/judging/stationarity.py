@@ -9,8 +9,8 @@ from blockclique.problem import Problem
 
 HALVINGS = 6
 CORRECTIONS = 8
-ROUNDING = 1e-12
-"""A violation that any point in floating point may have."""
+ROUNDING = 64 * np.finfo(float).eps
+"""The share of its terms by which a row may be off in floating point."""
 
 
 def better_point_nearby(problem: Problem, x: Floats, tolerance: float) -> Floats | None:
@@ -19,8 +19,8 @@ def better_point_nearby(problem: Problem, x: Floats, tolerance: float) -> Floats
     A gradient that is off by e puts the value off by about e^2, so each variable may move by
     `sqrt(tolerance) * max(1, |x_j|)`. The step minimises the linearised objective on the linearised
     constraints. It counts only if both the linear model and the true objective gain more than
-    `tolerance * max(1, |objective|)`, at a point that is no less feasible than x. So a minimum
-    without multipliers is never refuted, and neither is a saddle point.
+    `tolerance * max(1, |objective|)`, at a point that meets each row as well as x does. So a
+    minimum without multipliers is never refuted, and neither is a saddle point.
 
     Args:
         problem: The QOP.
@@ -39,17 +39,19 @@ def better_point_nearby(problem: Problem, x: Floats, tolerance: float) -> Floats
     radius[problem.binary] = 0.0
     least = np.clip(problem.lower - x, -radius, 0.0)
     most = np.clip(problem.upper - x, 0.0, radius)
-    # A row that x violates may stay as violated as it is.
-    activity = problem.activity(x)[0]
-    sides = np.minimum(problem.row_lower, activity), np.maximum(problem.row_upper, activity)
+    # Each equality keeps its residual. Mending one of two nearly equal rows would go a long way.
+    activity, is_equality = problem.activity(x)[0], problem.row_lower == problem.row_upper
+    sides = (
+        np.where(is_equality, activity, np.minimum(problem.row_lower, activity)),
+        np.where(is_equality, activity, np.maximum(problem.row_upper, activity)),
+    )
     step = _steepest_step(gradient, _jacobian(problem, x), np.array(sides) - activity, least, most)
-    needed, allowed = tolerance * max(1.0, abs(value)), max(problem.violation(x), ROUNDING)
+    needed = tolerance * max(1.0, abs(value))
     for _ in range(HALVINGS):
         if step is None or -(gradient @ step) <= needed:
             break
         point = _corrected(problem, x + step, sides, x + least, x + most)
-        gain = sense * (value - problem.objective(point))
-        if gain > needed and problem.violation(point) <= allowed + ROUNDING:
+        if point is not None and sense * (value - problem.objective(point)) > needed:
             return point
         step = step / 2
     return None
@@ -84,8 +86,8 @@ def _steepest_step(
 
 def _corrected(
     problem: Problem, point: Floats, sides: tuple[Floats, Floats], lower: Floats, upper: Floats
-) -> Floats:
-    """Newton steps back onto the rows that the step has left, since they are curved."""
+) -> Floats | None:
+    """Newton steps back onto the rows that the step has left. None if they do not get there."""
     from scipy.sparse.linalg import lsqr
 
     held = sides[0] == sides[1]
@@ -94,11 +96,11 @@ def _corrected(
         activity, size = problem.activity(point)
         excess = activity - np.clip(activity, *sides)
         if (np.abs(excess) <= ROUNDING * np.maximum(1.0, size)).all():
-            break
+            return point
         held |= excess != 0
         free = np.flatnonzero((point > problem.lower) & (point < problem.upper) & (lower < upper))
         if not len(free):
             break
         rows, scale = _unit_rows(_jacobian(problem, point)[np.flatnonzero(held)][:, free])
         point[free] -= lsqr(rows, scale * excess[held], atol=ROUNDING, btol=ROUNDING)[0]
-    return np.clip(point, lower, upper)
+    return None

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from blockclique.analysis.adapters.asking import keywords
-from blockclique.analysis.display import counted, number, printable
+from blockclique.analysis.display import counted, error, figures, number, printable
 from blockclique.analysis.judging import EXCUSED
 from blockclique.analysis.stress.subjects import Subject
 from blockclique.analysis.stress.trial import Evidence, versions
@@ -78,9 +78,10 @@ def _returned(evidence: Evidence, record: dict[str, Any]) -> Iterator[str]:
         trial.solver_status not in ("", trial.claim)
     )
     numbers = {"value": trial.value, "bound": trial.bound, "objective at its point": reply.x_value}
-    numbers |= {"largest scaled violation": trial.violation, "seconds": trial.seconds}
     lines = [f"status: {trial.claim}{word}"]
     lines += [f"{name}: {number(v)}" for name, v in numbers.items() if v is not None and v == v]
+    lines += [f"largest scaled violation: {error(trial.violation)}"] * (trial.violation is not None)
+    lines += [f"seconds: {figures(trial.seconds)}"]
     if trial.cliques_wrong:
         total = trial.cliques_wrong + (trial.cliques_right or 0)
         lines.append(f"cliques at their optimal point: {trial.cliques_right:,} of {total:,}")
@@ -88,7 +89,7 @@ def _returned(evidence: Evidence, record: dict[str, Any]) -> Iterator[str]:
     if record["returned"]["x"]:
         yield from _point("Its point", record["returned"]["x"])
     elif reply.matrix is not None or reply.packed is not None:
-        yield "Its matrix is in `expected.json`, under `returned`."
+        yield "Its solution is in `expected.json`, under `returned`."
     if log := reply.log.strip().splitlines():
         yield "Its log:" if len(log) <= SHOWN_LINES else "The end of its log, `solver.log`:"
         yield _fenced("\n".join(line.rstrip()[:200] for line in log[-SHOWN_LINES:]))

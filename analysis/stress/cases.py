@@ -76,7 +76,10 @@ def _record(folder: Path, subject: Subject, evidence: Evidence) -> dict[str, Any
         "replay": replay_command(subject, folder),
         "reproduce": own_command(subject),
         "observed": asdict(trial),
-        "returned": {"x": named(reply.x), "matrix": reply.matrix, "packed": reply.packed},
+        "returned": {
+            "x": named(reply.x),
+            **{key: getattr(reply, key) for key in ("matrix", "packed", "dual")},
+        },
     }
 
 

@@ -15,7 +15,7 @@ ENDING = """
 
 if __name__ == "__main__":
     reply = solve({file!r}, **{keywords!r})
-    print({{key: reply[key] for key in reply if key not in ("matrix", "packed")}})
+    print({{key: reply[key] for key in reply if key not in ("matrix", "packed", "dual")}})
 """
 
 

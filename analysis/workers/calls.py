@@ -166,11 +166,11 @@ def run(setting: Setting, with_point: bool) -> tuple[Reply, Judgement, bool]:
         local=reply.scope == "local",
         require_point=setting.require_point,
     )
-    excuse(instance, setting, reply, judgement)
+    excuse(instance, setting, reply, judgement, _state.argument)
     if reply.x is not None and (counts := count_cliques(instance, reply.x, setting.tolerance)):
         judgement.cliques_right, judgement.cliques_wrong = counts
     if not with_point:
-        reply.x = reply.matrix = reply.packed = None
+        reply.x = reply.matrix = reply.packed = reply.dual = None
     return reply, judgement, is_spoilt
 
 

@@ -10,6 +10,8 @@ import pytest
 from blockclique import Instance, Problem
 from blockclique.analysis import adapters, run_suite
 from blockclique.analysis.adapters import registry
+from blockclique.analysis.adapters.input_file import write_input
+from blockclique.analysis.adapters.residuals import measure
 from blockclique.analysis.adapters.setting import Setting
 from blockclique.analysis.stress.cases import write_case
 from blockclique.analysis.stress.plan import plan
@@ -71,15 +73,16 @@ def test_statuses_are_not_mixed_up(solver, dial):
     assert trial.claim != {"infeasible": "unbounded", "unbounded": "infeasible"}[dial]
 
 
-def test_a_relaxation_comes_with_its_matrix(solver):
-    from blockclique.analysis.adapters.conic import measure_matrix
-
+def test_the_solution_that_comes_back_is_feasible_and_has_the_value(solver, tmp_path):
     subject, _ = solver
-    if not subject.setting.is_relaxation:
-        pytest.skip("it solves the QOP")
-    instance, reply, _ = first_in_scope(solver, plan(["baseline"], [], 4, 0)[0])
-    value, violation = measure_matrix(instance.problem, subject.setting, reply)
-    assert value == pytest.approx(instance.dnn, rel=1e-4) and violation < 1e-4
+    instance, reply, _ = first_in_scope(solver, plan(["baseline"], ["linear", "qp"], 4, 0)[0])
+    sides = [(reply.x_value, reply.residuals.get("point"))]
+    if subject.setting.is_relaxation:
+        write_input(instance.problem, tmp_path / "given", subject.format, subject.setting)
+        sides = measure(instance.problem, subject.setting, reply, tmp_path / "given")
+    for value, violation in sides:
+        assert value == pytest.approx(reply.value, rel=1e-4)
+        assert violation <= reply.feasibility_tolerance
 
 
 def test_a_case_runs_without_blockclique(solver, tmp_path):

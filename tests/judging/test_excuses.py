@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from blockclique import Instance, Problem
-from blockclique.analysis.adapters.conic import measure_matrix
 from blockclique.analysis.adapters.plugins import Plugin
 from blockclique.analysis.adapters.reply import parse_reply
+from blockclique.analysis.adapters.residuals import measure
 from blockclique.analysis.adapters.setting import Setting
 from blockclique.analysis.judging import judge, verdict
 from blockclique.analysis.judging.excuses import excuse
@@ -19,11 +19,11 @@ DNN = replace(QOP, method="sparse", formulation="reduced")
 PINNED = Instance(Problem.from_matrices(c=[-1], quadratic_ub=[([[1]], None, 0.0)]), optimum=0.0)
 
 
-def outcome(instance, setting, **said):
+def outcome(instance, setting, path=None, **said):
     asked = None if setting.is_relaxation else instance.problem
     reply = parse_reply({"status": "optimal", **said}, asked)
     judgement = judge(instance, reply, setting.tolerance, setting.is_relaxation)
-    excuse(instance, setting, reply, judgement)
+    excuse(instance, setting, reply, judgement, path)
     assert verdict(reply, judgement) == "wrong"
     return judgement.outcome
 
@@ -55,16 +55,39 @@ def test_what_an_ill_posed_instance_excuses():
     assert outcome(rayless, QOP, value=1) == outcome(plain, DNN, value=1) == "wrong status"
 
 
+@pytest.fixture
+def sdpa(tmp_path):
+    """max 2 Y12 - Y22 - s with Y11 = 1. The optimum is 1, and so is the dual's y."""
+    lines = ["* note", "1", "2", "2 -1", "1", "0 1 1 2 1", "0 1 2 2 -1", "0 2 1 1 -1", "1 1 1 1 1"]
+    (tmp_path / "given").write_text("\n".join(lines))
+    return replace(DNN, plugin=Plugin(function="p:p", format="sdpa")), tmp_path / "given"
+
+
 @pytest.mark.parametrize(
     ("entries", "expected"),
     [
-        ([(1, 1, 1), (1, 2, 1), (2, 2, 1)], (-1, 0)),
-        ([(1, 1, 1), (2, 1, 2), (2, 2, 1)], (-3, 1 / 8**0.5)),  # An eigenvalue of -1.
-        ([(1, 1, 0.5), (1, 2, 0), (2, 2, 0)], (0, 0.5)),
-        ([(1, 3, 1)], (np.nan, inf)),
+        ([(1, 1, 1, 1), (1, 1, 2, 1), (1, 2, 2, 1)], (-1, 0)),
+        ([(1, 1, 1, 1), (1, 2, 1, 2), (1, 2, 2, 1)], (-3, 0.5)),  # An eigenvalue of -1.
+        ([(1, 1, 1, 0.5)], (0, 0.5)),
+        ([(1, 1, 1, 1), (2, 1, 1, -0.25)], (-0.25, 0.25)),
+        ([(1, 1, 3, 1)], (np.nan, inf)),
+        ([(3, 1, 1, 1)], (np.nan, inf)),
     ],
 )
-def test_a_matrix_is_measured_against_the_relaxation(entries, expected):
-    reply = parse_reply({"status": "inaccurate", "matrix": [(1, *e) for e in entries]}, None)
-    found = measure_matrix(Problem([[1.0]], [-2.0]), DNN, reply)
-    assert found == pytest.approx(expected, nan_ok=True)
+def test_a_matrix_is_measured_against_the_file(sdpa, entries, expected):
+    reply = parse_reply({"status": "inaccurate", "matrix": entries, "dual": [1]}, None)
+    primal, dual = measure(Problem(c=[1.0]), sdpa[0], reply, sdpa[1])
+    assert primal == pytest.approx(expected, nan_ok=True)
+    assert dual == pytest.approx((-1, 0))
+
+
+def test_a_value_that_is_not_good_enough_needs_a_dual_solution_too(sdpa):
+    instance = Instance(Problem(c=[1.0], maximize=True), optimum=1.0, dnn=1.0)
+    setting, path = replace(sdpa[0], tolerance=1e-2), sdpa[1]
+    y = 1 - 0.11**2
+    said = {"value": y, "matrix": [(1, 1, 1, 1), (1, 1, 2, 0.89), (1, 2, 2, 0.89**2)]}
+    assert outcome(instance, setting, path, **said) == "wrong value"
+    assert outcome(instance, setting, path, **said, dual=[y]) == "wrong value"
+    said["feasibility_tolerance"] = 1e-2
+    assert outcome(instance, setting, path, **said, dual=[y]) == "within tolerance"
+    assert outcome(instance, setting, path, **said, dual=[2]) == "wrong value"

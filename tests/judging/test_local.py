@@ -53,3 +53,9 @@ def test_a_planted_optimum_is_never_refuted(family):
     for seed, dial in enumerate(dials):
         instance = generate(family, cliques=6, seed=seed, dials=dial, version=2)
         assert better_point_nearby(instance.problem, instance.x, 1e-6) is None
+
+
+def test_the_room_between_nearly_equal_rows_is_no_descent():
+    rows = [[1, 1], [1, 1 + 2.0**-24]]
+    problem = Problem.from_matrices(c=[0, 1], A_eq=rows, b_eq=[2, 2 + 2.0**-24])
+    assert better_point_nearby(problem, np.array([0.99, 1.01]), 1e-4) is None
