@@ -94,6 +94,11 @@ class Constraints:
         return self._live(self.whole_objective).collected()
 
     @cached_property
+    def constant(self) -> float:
+        """The objective's constant, rounded."""
+        return float(self.objective.value[self.objective.j == 0].rounded().sum())
+
+    @cached_property
     def is_equality(self) -> Bools:
         """By side: whether its row is an equality. The lower side then stands for both."""
         problem = self.model.problem

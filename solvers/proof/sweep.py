@@ -14,19 +14,25 @@ import numpy as np
 
 from blockclique.arrays import Floats, Ints
 from blockclique.solvers.backends import Backend, get_backend
-from blockclique.solvers.backends.conic import Request
+from blockclique.solvers.backends.conic import ConicModel, ConicSolution, Request
 from blockclique.solvers.backends.memory import room_for
+from blockclique.solvers.dnn.large.solver import LARGEST_SMALL
 from blockclique.solvers.proof import kernels
 from blockclique.solvers.proof.identity import Duals
+from blockclique.solvers.proof.large import solve_by_splitting
 from blockclique.solvers.proof.relaxation import ConicModels, Relaxation
 from blockclique.solvers.result import Status
 
 # About ten cliques of order 4. Larger batches need more iterations than they save in calls.
 BATCH_VARIABLES = 64
-# Clarabel's work grows with the sixth power of a block's order. Above this, SCS is quicker.
-LARGEST_INTERIOR = 65
+# Clarabel's work grows with the sixth power of a block's order. Larger ones go to splitting.
+LARGEST_INTERIOR = 50
 # The shares of the tolerance that a solver is asked for. A first-order method cannot give more.
 INTERIOR_ACCURACY, FIRST_ORDER_ACCURACY = 1e-4, 1e-2
+FINEST_ACCURACY = 1e-13
+# The splitting method is asked for this share of the tolerance, relative to the value. A value
+# near 0 counts as this share of the objective's coefficients.
+SPLITTING_ACCURACY, SMALLEST_VALUE = 0.25, 1e-2
 # The margins, as shares of the objective's size, at which a well-centred dual is sought.
 WIDE_MARGINS = (1e-2, 1e-5, 1e-8)
 # A bound this many margins below the solver's value comes from a nearly singular factor.
@@ -95,8 +101,11 @@ class DualSweep:
         """By clique, how far its bound is from its objective at the solver's matrix."""
         self.obstacles: dict[int, Obstacle] = {}
         self._floor, self._lost = float(refuting), np.zeros(slots)
-        self._is_large = np.diff(relaxation.column_start) - relaxation.scalars > LARGEST_INTERIOR
-        self._models = ConicModels(relaxation, np.ones(count, dtype=bool))
+        self._backend = get_backend(settings.solver or "clarabel")
+        largest = LARGEST_SMALL if self._backend.name == "native" else np.inf
+        ranks = np.diff(relaxation.column_start) - relaxation.scalars
+        self._is_large = ranks > (LARGEST_INTERIOR if settings.solver is None else largest)
+        self._models = ConicModels(relaxation, ~self._is_large)
         squares = relaxation.squares
         self._cost_data = (
             *(relaxation.variable_start, relaxation.cost, squares.sum(axis=0), layout.start),
@@ -108,7 +117,12 @@ class DualSweep:
         """Fill in `duals`. A clique with an obstacle gets NaN, and so do its ancestors."""
         layout, eta, diagonal = self.layout, self.duals.eta, self.duals.diagonal
         batch = self.relaxation.variable_start[1:] // BATCH_VARIABLES
-        is_cut = (np.diff(layout.tree.heights) != 0) | (np.diff(batch) != 0) | self._is_large[:-1]
+        is_cut = (
+            (np.diff(layout.tree.heights) != 0)
+            | (np.diff(batch) != 0)
+            | self._is_large[:-1]
+            | self._is_large[1:]
+        )
         for first, last in pairwise([0, *(np.flatnonzero(is_cut) + 1).tolist(), layout.count]):
             if self.settings.is_late():
                 self.obstacles[first] = Obstacle.TIME_LIMIT
@@ -130,7 +144,7 @@ class DualSweep:
         return bool(np.isfinite(self.duals.diagonal[start[first] : start[last]]).all())
 
     def _solve(self, first: int, last: int) -> None:
-        share = self._accuracy(first)
+        share = self._accuracy()
         answer = self._ask(first, last, share, share)
         failed = list(range(first, last))
         if answer.z is not None and answer.x is not None:
@@ -170,7 +184,7 @@ class DualSweep:
             candidates.append(z)
             scale, margin = self.scale[clique], self.margin[clique]
             for share in WIDE_MARGINS:
-                centred = self._ask(clique, clique + 1, share, max(share / 100, 1e-11))
+                centred = self._ask(clique, clique + 1, share, share / 100)
                 if centred.z is not None and centred.x is not None:
                     candidates += [z + 2.0**-k * (centred.z - z) for k in range(36)]
                     if np.isfinite(self._factor(clique, clique + 1, rows, centred.z)):
@@ -193,31 +207,57 @@ class DualSweep:
         kernels.factor(first, last, self.relaxation.blocks, *duals[:2], self._floor, *duals[2:])
         return float(duals.eta[first])
 
-    def _backend(self, clique: int) -> Backend:
-        return get_backend(
-            self.settings.solver or ("scs" if self._is_large[clique] else "clarabel")
-        )
+    def _accuracy(self) -> float:
+        share = FIRST_ORDER_ACCURACY if self._backend.name == "scs" else INTERIOR_ACCURACY
+        return max(self.settings.tolerance * share, FINEST_ACCURACY)
 
-    def _accuracy(self, clique: int) -> float:
-        is_first_order = self._backend(clique).name == "scs"
-        share = FIRST_ORDER_ACCURACY if is_first_order else INTERIOR_ACCURACY
-        return max(self.settings.tolerance * share, 1e-13)
+    def _split(self, clique: int, is_centred: bool) -> _Answer:
+        """The margin is worth keeping only if the error is below it. Otherwise a mixture follows."""
+        layout, settings = self.layout, self.settings
+        margin, largest = self.margin[clique], self.relaxation.largest[clique]
+        constant = layout.constraints.constant if layout.count == 1 else 0.0
+
+        def allowance(value: float, _: float) -> float:
+            size = max(abs(value + constant), SMALLEST_VALUE * min(1.0, largest))
+            return max(margin / 2 * is_centred, SPLITTING_ACCURACY * settings.tolerance * size)
+
+        seconds = self._seconds()
+        deadline = None if seconds is None else time.perf_counter() + seconds
+        diagonal = self.duals.diagonal[slice(*layout.start[clique : clique + 2])] - margin
+        settings.used.add("native")
+        claim, rows, z, x = solve_by_splitting(
+            self.relaxation, clique, diagonal, allowance, deadline
+        )
+        if not np.isfinite(z.sum() + x.sum()):
+            return _Answer(Status.ERROR, rows, None, None)
+        return _Answer(claim, rows, z, None if claim is Status.INFEASIBLE else x)
+
+    def _seconds(self) -> float | None:
+        seconds = self.settings.seconds_left()
+        return None if seconds is None else max(seconds * (1 - SPARE_TIME), 1e-3)
+
+    def _run(self, backend: Backend, model: ConicModel, accuracy: float) -> ConicSolution:
+        if len(model.c) > BATCH_VARIABLES:
+            what = f"{backend.name}, on a matrix block of order {max(model.psd)},"
+            room_for(backend.bytes_needed(model.psd, len(model.A.data)), None, what)
+        self.settings.used.add(backend.name)
+        solution = backend.solve(model, Request(accuracy, self._seconds()))
+        if backend.name == "native" and solution.claim is not Status.OPTIMAL:
+            # As in `solve`: that method only seeks an optimum, and leaves the rest to Clarabel.
+            return self._run(get_backend("clarabel"), model, accuracy)
+        return solution
 
     def _ask(self, first: int, last: int, share: float, accuracy: float) -> _Answer:
         """Solve a run of cliques, with margins of this share of their objectives' sizes."""
-        backend, seconds = self._backend(first), self.settings.seconds_left()
         cost = kernels.costs(
             first, last, *self._cost_data, share, self._floor, self.scale, self.margin
         )
+        if self._is_large[first]:
+            return self._split(first, is_centred=share > accuracy)
         model, rows = self._models.cut(first, last, cost)
         if not np.isfinite(cost).all():
             return _Answer(Status.ERROR, rows, None, None)
-        if len(cost) > BATCH_VARIABLES:
-            what = f"{backend.name}, on a matrix block of order {max(model.psd)},"
-            room_for(backend.bytes_needed(model.psd, len(model.A.data)), None, what)
-        limit = None if seconds is None else max(seconds * (1 - SPARE_TIME), 1e-3)
-        self.settings.used.add(backend.name)
-        claim, _, x, z = backend.solve(model, Request(accuracy, limit))[:4]
+        claim, _, x, z = self._run(self._backend, model, accuracy)[:4]
         if z is None or claim is Status.UNBOUNDED or not np.isfinite(z.sum()):
             return _Answer(claim, rows, None, None)
         z = z[: len(rows)] * self.scale[self._models.row_clique[rows]]
