@@ -13,9 +13,9 @@ from blockclique.problem import Problem
 _OPENING = re.compile(r"(?:\s*+[\\*!][^\n]*+)*+")
 _NOTE = re.compile(r"^[ \t]*+[\\*!][ \t]*+([^:\n]++):[ \t]*+([^\n]*)", re.MULTILINE)
 _ON_ONE_LINE = re.compile(
-    r"\s*+(?:[^\n]++\n\s*+){3}[^\n|]++\|([ \t]*+Written by blockclique[^\n]*+)", re.IGNORECASE
+    r"\s*+(?:[^\n]++\n\s*+){3}[^\n|]++\|(\s*+Written\s++by\s++blockclique[^\n]*+)", re.IGNORECASE
 )
-CARRIER = "The objective's constant is the cost of the fixed variable"
+CARRIER = "The constant of the objective is the cost of the fixed variable"
 # SCIP's MPS reader takes the rest of a longer comment for data.
 _LONGEST = 700
 
@@ -56,7 +56,7 @@ def read_notes(source: Source) -> dict[str, str]:
     """The notes in a file's opening comments, or on its fourth line, by their keys."""
     opening = _OPENING.match(source.text)
     assert opening is not None
-    if "written by blockclique" in opening[0].lower():
+    if re.search(r"written\s++by\s++blockclique", opening[0], re.IGNORECASE):
         found = _NOTE.findall(opening[0])
     elif line := _ON_ONE_LINE.match(source.text):
         found = [note.partition(":")[::2] for note in line[1].split("|")]

@@ -123,6 +123,14 @@ def test_a_qplib_file_has_data_on_every_line_and_no_list_of_names(tmp_path, samp
     assert (found.problem.Q != sample_model().Q).nnz == 0
 
 
+@pytest.mark.parametrize("name", ["a.lp", "a.qplib"])
+def test_notes_survive_no_break_spaces(tmp_path, name):
+    write(Instance(Problem(c=[1], constant=2, names=["e1"]), 2.0), path := tmp_path / name)
+    path.write_text(path.read_text().replace(" ", "\N{NO-BREAK SPACE}"), encoding="utf-8")
+    found = read_instance(path)
+    assert (found.optimum, found.problem.names) == (2, ["e1"])
+
+
 def test_mps_ranges_stand_on_linear_rows_only(tmp_path):
     problem = Problem(A=[[1], [1]], row_lower=1, row_upper=3, terms=([0], [0], [0], [1]))
     write(problem, path := tmp_path / "a.mps")
