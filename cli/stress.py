@@ -89,7 +89,8 @@ def stress(
         str | None,
         typer.Option(
             metavar="LIST",
-            help="Those that it takes, with commas: linear, quadratic, complementarity, binary.",
+            help="Those that it takes, with commas: linear, quadratic, convex-quadratic, "
+            "complementarity, binary.",
         ),
     ] = None,
     max_variables: Annotated[

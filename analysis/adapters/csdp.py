@@ -27,8 +27,9 @@ def solve(
     """
     if unknown := options.keys() - DEFAULTS.keys():
         raise ValueError(f"CSDP has no option {unknown.pop()}; it has {', '.join(DEFAULTS)}")
-    # It bounds residuals, not the value's error. At 1e-4 this is its default accuracy.
-    settings = DEFAULTS | dict.fromkeys(["axtol", "atytol", "objtol"], tolerance / 10_000) | options
+    # It bounds residuals, not the value's error. Its default stands unless that is too loose.
+    residual = min(1e-8, tolerance / 100)
+    settings = DEFAULTS | dict.fromkeys(["axtol", "atytol", "objtol"], residual) | options
     with tempfile.TemporaryDirectory() as folder:
         parameters = "".join(f"{name}={value}\n" for name, value in settings.items())
         Path(folder, "param.csdp").write_text(parameters)

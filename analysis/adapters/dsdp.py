@@ -31,8 +31,8 @@ def solve(
     """
     if unknown := options.keys() - OPTIONS:
         raise ValueError(f"DSDP has no option {unknown.pop()}; it has {', '.join(OPTIONS)}")
-    # At 1e-4 this is its default accuracy.
-    settings = {"gaptol": tolerance / 100, **options}
+    # Its default stands unless that is too loose.
+    settings = {"gaptol": min(1e-6, tolerance / 100), **options}
     with tempfile.TemporaryDirectory() as folder:
         # A short name, since it copies the path into a buffer of fixed size.
         Path(folder, "problem.dat-s").symlink_to(Path(path).absolute())

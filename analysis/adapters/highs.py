@@ -21,7 +21,7 @@ def solve(
     """Solve an LP file, and reply by the plug-in protocol."""
     highs = highspy.Highs()
     # It has no gap for a QP. Its residuals are asked for at its default, or tighter.
-    residual = min(1e-7, max(1e-10, tolerance / 1000))
+    residual = min(1e-7, max(1e-10, tolerance / 100))
     settings = dict.fromkeys(
         ["primal_feasibility_tolerance", "dual_feasibility_tolerance"], residual
     )

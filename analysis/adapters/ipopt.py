@@ -39,9 +39,9 @@ def solve(
         products = x[data["terms.i"].tolist(), 0] * x[data["terms.j"].tolist(), 0]
         places = (data["terms.row"].tolist(), list(range(count)))
         rows += casadi.DM.triplet(*places, data["terms.value"], m, count) @ products
-    # It bounds residuals, not the value's error. At 1e-4 this is its default accuracy. By default
-    # it would also widen each bound and accept a violation of 1e-4.
-    settings = {"tol": tolerance / 10_000, "constr_viol_tol": min(1e-6, tolerance / 10)}
+    # It bounds residuals, not the value's error. Its default stands unless that is too loose.
+    # By default it would also widen each bound and accept a violation of 1e-4.
+    settings = {"tol": min(1e-8, tolerance / 100), "constr_viol_tol": min(1e-6, tolerance / 10)}
     settings |= {"bound_relax_factor": 0.0, "max_wall_time": float(time_limit), **options}
     model = {"x": x, "f": sign * objective, "g": casadi.densify(rows)}
     try:

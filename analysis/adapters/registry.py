@@ -8,7 +8,7 @@ from pathlib import Path
 
 from blockclique.analysis import values
 from blockclique.analysis.adapters import plugins
-from blockclique.analysis.adapters.scope import Scope
+from blockclique.analysis.adapters.scope import ONLY_IF_CONVEX, Scope
 from blockclique.errors import InputError
 
 
@@ -33,10 +33,10 @@ class Adapter:
 
 
 SMOOTH = ("linear", "quadratic")
-POLYHEDRAL = ("linear", "complementarity", "binary")
+CPLEX_TAKES = ("linear", "complementarity", "binary", ONLY_IF_CONVEX)
 ADAPTERS = {
     "gurobi": Adapter("gurobi", "lp", "gurobipy", "pip install gurobipy"),
-    "cplex": Adapter("cplex", "lp", "cplex", "pip install cplex", Scope("global", POLYHEDRAL)),
+    "cplex": Adapter("cplex", "lp", "cplex", "pip install cplex", Scope("global", CPLEX_TAKES)),
     "xpress": Adapter("xpress", "lp", "xpress", "pip install xpress"),
     "copt-qop": Adapter("copt", "lp", "coptpy", "pip install coptpy"),
     "highs": Adapter("highs", "lp", "highspy", "pip install highspy", Scope("convex", ("linear",))),

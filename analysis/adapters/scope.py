@@ -12,6 +12,8 @@ from blockclique.problem import Problem
 
 KINDS = ("global", "local", "convex")
 CONSTRAINTS = ("linear", "quadratic", "complementarity", "binary")
+ONLY_IF_CONVEX = "convex-quadratic"
+"""Declared in place of `quadratic` by a solver that takes such rows only in a convex problem."""
 ROUNDING = 1e-12
 """An eigenvalue above minus this, on a unit diagonal, is taken for a rounded zero."""
 
@@ -42,8 +44,12 @@ class Scope:
         quadratic = len(np.unique(problem.terms.row))
         counts = (problem.rows - quadratic, quadratic, len(problem.pairs), problem.binary.sum())
         for name, count in zip(CONSTRAINTS, counts, strict=True):
-            if count and name not in self.constraints:
+            if not count or name in self.constraints:
+                continue
+            if name != "quadratic" or ONLY_IF_CONVEX not in self.constraints:
                 return f"it takes no {name} constraints"
+            if not is_convex(problem):
+                return "it takes quadratic constraints only in a convex problem"
         if self.kind == "convex" and not is_convex(problem):
             return "it takes only convex problems"
         return ""
@@ -66,10 +72,11 @@ def declared_scope(entry: Mapping[str, Any]) -> Scope:
         names = CONSTRAINTS
     if not isinstance(names, list | tuple | set):
         raise InputError(f"constraints is {names!r}; expected some of {', '.join(CONSTRAINTS)}")
-    chosen = {values.choice("constraints", name, (*CONSTRAINTS, "none")) for name in names}
+    known = (*CONSTRAINTS, ONLY_IF_CONVEX)
+    chosen = {values.choice("constraints", name, (*known, "none")) for name in names}
     return Scope(
         values.choice("scope", "global" if kind is None else kind, KINDS),
-        tuple(name for name in CONSTRAINTS if name in chosen),
+        tuple(name for name in known if name in chosen),
         None if most is None else values.whole(1)("max_variables", most),
     )
 

@@ -26,8 +26,9 @@ def solve(
     """
     if unknown := options.keys() - DEFAULTS.keys():
         raise ValueError(f"SDPA has no option {unknown.pop()}; it has {', '.join(DEFAULTS)}")
-    # It bounds residuals, not the value's error. At 1e-4 this is its default accuracy.
-    settings = DEFAULTS | dict.fromkeys(["epsilonStar", "epsilonDash"], tolerance / 1000) | options
+    # It bounds residuals, not the value's error. Its default stands unless that is too loose.
+    residual = min(1e-7, tolerance / 100)
+    settings = DEFAULTS | dict.fromkeys(["epsilonStar", "epsilonDash"], residual) | options
     with tempfile.TemporaryDirectory() as folder:
         parameters = "".join(f"{value} {name}\n" for name, value in settings.items())
         Path(folder, "parameters").write_text(parameters)

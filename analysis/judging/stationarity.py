@@ -9,6 +9,8 @@ from blockclique.problem import Problem
 
 HALVINGS = 6
 CORRECTIONS = 8
+LP_SECONDS = 60
+"""Half of what a worker allows for judging. Without a step, the solver is not blamed."""
 ROUNDING = 64 * np.finfo(float).eps
 """The share of its terms by which a row may be off in floating point."""
 
@@ -81,7 +83,8 @@ def _steepest_step(
     rows, scale = _unit_rows(jacobian)
     constraints = [optimize.LinearConstraint(rows, *(room * scale))] if len(scale) else []
     cost = gradient / (np.abs(gradient).max() or 1.0)
-    return optimize.milp(cost, bounds=optimize.Bounds(least, most), constraints=constraints).x
+    bounds, options = optimize.Bounds(least, most), {"time_limit": LP_SECONDS}
+    return optimize.milp(cost, bounds=bounds, constraints=constraints, options=options).x
 
 
 def _corrected(

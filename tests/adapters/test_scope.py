@@ -51,3 +51,10 @@ def test_only_the_size_limits_a_solver_of_relaxations():
     problem = generate("mixed", cliques=4).problem
     assert not Scope("convex", ()).refusal(problem, relaxed=True)
     assert "at most 3 variables" in Scope(max_variables=3).refusal(problem, relaxed=True)
+
+
+def test_quadratic_rows_can_be_taken_in_convex_problems_alone():
+    scope, ball = declared_scope({"constraints": "convex-quadratic"}), [(np.eye(2), None, 1.0)]
+    assert not scope.refusal(Problem.from_matrices(np.eye(2), quadratic_ub=ball))
+    assert not scope.refusal(Problem(-np.eye(2)))
+    assert scope.refusal(Problem.from_matrices(-np.eye(2), quadratic_ub=ball))

@@ -1,5 +1,6 @@
 import errno
 import os
+import shutil
 import signal
 from pathlib import Path
 
@@ -8,11 +9,12 @@ import psutil
 import pytest
 
 from blockclique import InputError
-from blockclique.analysis import export_results, load_results, load_trials, run_suite
+from blockclique.analysis import export_results, load_results, load_trials, run_suite, write_report
 from blockclique.analysis.campaign.rows import Row
 from blockclique.analysis.campaign.suite import load_suite
 from blockclique.analysis.journal import Journal
 from blockclique.analysis.jsonl import encode
+from blockclique.analysis.stress.rows import Trial, first_failures
 
 SAMPLES = Path(__file__).parent / "samples"
 GATED = """
@@ -127,3 +129,34 @@ def test_files_of_version_1_open_and_their_jobs_keep_their_keys():
     assert rows["value"][1] == float("inf")
     assert rows["timings.solver"][0] > 0
     assert list(load_trials(SAMPLES)["outcome"]) == ["wrong status"]
+
+
+@pytest.mark.parametrize(("folder", "version"), [(SAMPLES, 1), (SAMPLES / "version2", 2)])
+def test_a_stored_folder_resumes_without_a_job_and_reports(tmp_path, folder, version):
+    for name in ("results.jsonl", "stress.jsonl"):
+        shutil.copy(folder / name, tmp_path)
+    ran = []
+    rows = run_suite(folder / "suite.toml", tmp_path, progress=lambda *step: ran.append(step))
+    assert ran == [(len(rows), len(rows), None)]
+    assert (tmp_path / "results.jsonl").read_bytes() == (folder / "results.jsonl").read_bytes()
+    assert set(rows["version"]) == set(load_trials(tmp_path)["version"]) == {version}
+    assert "wrong status" in write_report(tmp_path).read_text()
+
+
+def test_files_of_version_2_open_whole():
+    rows = load_results(SAMPLES / "version2")
+    assert list(rows["verdict"]) == ["correct", "unsupported", "local", "correct"]
+    assert list(rows["cliques_right"][:1]) == [2] and rows["scope"][2] == "local"
+    assert rows["bracket_low"][3] <= rows["bracket_high"][3]
+
+
+def test_a_trial_of_version_1_is_mapped_by_its_relative_error(tmp_path):
+    place = {"solver": "s", "dial": "size", "level": 1, "top_level": 5, "outcome": "correct"}
+    old = Trial(version=1, value=-56.81, expected=-59.0, tolerance=1e-5, **place)
+    (tmp_path / "stress.jsonl").write_bytes(encode(old))
+    trials = load_trials(tmp_path)
+    assert (trials["outcome"][0], trials["relative_error"][0]) == (
+        "correct",
+        pytest.approx(2.19 / 59),
+    )
+    assert list(first_failures(trials)["outcome"]) == ["wrong value"]

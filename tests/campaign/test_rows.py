@@ -8,6 +8,13 @@ import pytest
 
 from blockclique import InputError, write
 from blockclique.analysis import run_suite
+from blockclique.analysis.adapters.reply import Reply
+from blockclique.analysis.adapters.setting import Setting
+from blockclique.analysis.campaign import execute
+from blockclique.analysis.campaign.jobs import Job
+from blockclique.analysis.judging import Judgement
+from blockclique.analysis.workers.sources import Generated
+from blockclique.analysis.workers.worker import Worker
 from blockclique.cli import main
 from blockclique.generators import generate
 from support import CASES
@@ -93,3 +100,16 @@ def test_a_bad_setting_stops_the_run_and_is_not_recorded(bench, text, complaint)
     with pytest.raises(InputError, match=complaint):
         run_suite(suite, bench.out)
     assert bench.rows() == []
+
+
+def test_a_row_times_the_methods_own_work(monkeypatch):
+    timings = {"solver": 1.0, "certificate": 3.0}
+    reply = Reply(status="optimal", value=0.0, seconds=5.0, timings=timings)
+    monkeypatch.setattr(execute, "attempt", lambda *_: (reply, Judgement("correct")))
+    job = Job(Generated("linear", 1), Setting("sparse", "clarabel"))
+    with Worker() as worker:
+        row = execute.run_job(worker, 10**10, job)
+        skipped = execute.run_job(worker, 10**10, job, skip="too large")
+    assert (row.seconds, row.times, row.timings) == (2.0, [2.0], timings)
+    assert (skipped.status, skipped.seconds, skipped.variables) == ("skipped", None, 3)
+    assert row.machine_memory and row.system and row.version == 2

@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 
 from blockclique import Instance, Problem
@@ -62,3 +63,20 @@ def test_an_incumbent_only_bounds_the_gap():
 def test_a_contradiction_is_told_and_gives_no_gap(answers, known):
     found = concluded(*answers, **known)
     assert found.conflicts and found.gap is None
+
+
+def test_a_bound_that_cuts_off_another_methods_value_is_a_conflict():
+    def conflicts(bound):
+        stopped = ("branch-and-bound", "time_limit", 9.0, {"bound": bound})
+        return concluded(("exact", "optimal", 3.0), stopped).conflicts
+
+    assert not conflicts(3 + 1e-6) and "bound 3.1 cuts off the value 3" in conflicts(3.1)[0]
+
+
+def test_large_terms_do_not_hide_a_disagreement():
+    problem = Problem(c=[1e7], constant=-1e7 - 59, lower=1)
+    instance = Instance(problem, x=np.ones(1))
+    replies = [Reply(status="optimal", value=value) for value in (-59.0, -56.81)]
+    setting = Setting("sparse", "clarabel", tolerance=1e-5)
+    entries = [Entry(setting, reply, judge(instance, reply, 1e-5, True)) for reply in replies]
+    assert "disagree" in conclude(instance, entries).conflicts[0]

@@ -239,3 +239,10 @@ def test_bad_input_is_refused(words, complaint, capfd):
     write(replace(instance, optimum=instance.optimum - 1), "forged.npz")
     assert main(["stress", *shlex.split(words), "-o", "out"]) == 2
     assert complaint in capfd.readouterr().err
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_case_replays(version):
+    case = Path(__file__).with_name("samples") / f"version{version}"
+    assert json.loads((case / "expected.json").read_text())["version"] == version
+    assert main(["stress", "--replay", str(case), "--solver", "solvers.py:zero"]) == 1
