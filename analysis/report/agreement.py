@@ -14,6 +14,10 @@ allowed, it could undercut the true optimum by more than a tolerance."""
 DEFINITE = ("optimal", "infeasible", "unbounded")
 RELAXATIONS = ("chordal", "dnn", "qop")
 """Each one's value is at most the next one's."""
+COLUMNS = [
+    *("method", "solver", "chordal", "scope", "tolerance", "maximize", "status", "verdict"),
+    *("value", "x_value", "residuals.point", "certified", "attained"),
+]
 
 
 class Claim(NamedTuple):
@@ -41,6 +45,19 @@ class Claim(NamedTuple):
         )
 
 
+class Evidence(NamedTuple):
+    """All that was said of one instance."""
+
+    claims: list[Claim]
+    best: float
+    """The least value of a feasible point."""
+    sense: float
+
+    def refutes(self, claim: Claim) -> bool:
+        # The point's own value is rounded too, and is given the same margin.
+        return claim.value > self.best + 2 * claim.margin
+
+
 def judged_together(jobs: Any) -> Any:
     """Replace the verdict `unverified` wherever other jobs on the same data say something.
 
@@ -49,54 +66,67 @@ def judged_together(jobs: Any) -> Any:
     - `disputed`: as many contradict it as give it, or more.
     - `local`: a local solver's answer that no global one confirms.
 
-    An agreed answer's error is its distance from the median of those that confirm it.
+    A source that is wrong on any instance disputes none that never is. An agreed answer's error is
+    its distance from the median of those that confirm it.
     """
-    open_data = jobs["data"][jobs["verdict"] == "unverified"]
-    changes: dict[int, tuple[str, str, float]] = {}
-    for _, own in jobs[jobs["data"].isin(open_data)].groupby("data"):
-        changes |= _verdicts(own)
-    columns = ["verdict", "message", "relative_error"]
+    is_open = jobs["verdict"] == "unverified"
+    instances = jobs[jobs["data"].isin(jobs["data"][is_open])].groupby("data")
+    evidence = [_evidence(own) for _, own in instances]
+    wrong = jobs[jobs["verdict"] == "wrong"]
+    convicted = set(zip(wrong["method"], wrong["solver"], strict=True))
+    convicted |= {claim.source for own in evidence for claim in own.claims if own.refutes(claim)}
+    changes = {
+        claim.row: verdict
+        for own in evidence
+        for claim in own.claims
+        if is_open[claim.row] and (verdict := _verdict(claim, own, convicted))
+    }
     jobs = jobs.copy()
     if changes:
+        columns = ["verdict", "message", "relative_error"]
         jobs.update(pd.DataFrame.from_dict(changes, "index", columns=columns))
     return jobs
 
 
-def _verdicts(jobs: Any) -> dict[int, Any]:
-    sense = -1.0 if jobs["maximize"].any() else 1.0
-    points = sense * jobs["x_value"][jobs["residuals.point"] <= FEASIBLE].dropna()
-    best = min(points, default=math.inf)
-    answers = jobs[jobs["status"].isin(DEFINITE) & jobs["verdict"].isin(["correct", "unverified"])]
-    claims = [_claim(job, sense) for job in answers.dropna(subset="value").itertuples()]
-    # The point's own value is rounded too, and is given the same margin.
-    refuted = [claim for claim in claims if claim.value > best + 2 * claim.margin]
-    witnesses = [claim for claim in claims if claim not in refuted and not claim.is_local]
-    verdicts: dict[int, Any] = {}
-    for claim in claims:
-        if jobs["verdict"][claim.row] != "unverified":
-            continue
-        against = {other.source for other in witnesses if claim.contradicts(other)}
-        confirming = [
-            other
-            for other in witnesses
-            if other.source != claim.source and claim.meets(other) and not claim.contradicts(other)
-        ]
-        if (
-            confirming
-            and claim not in refuted
-            and len({c.source for c in confirming}) >= len(against)
-        ):
-            middle = statistics.median_low(other.value for other in confirming)
-            verdicts[claim.row] = "agreed", None, _distance(claim.value, middle)
-        elif claim.is_local:
-            verdicts[claim.row] = "local", None, math.nan
-        elif claim in refuted:
-            reason = f"another job's feasible point has the value {sense * best:.10g}"
-            verdicts[claim.row] = "wrong", reason, _distance(claim.value, best)
-        elif against:
-            others = ", ".join(sorted(" with ".join(source) for source in against))
-            verdicts[claim.row] = "disputed", f"contradicted by {others}", math.nan
-    return verdicts
+def _evidence(jobs: Any) -> Evidence:
+    rows = list(jobs[COLUMNS].rename(columns={"residuals.point": "violation"}).itertuples())
+    sense = -1.0 if any(job.maximize for job in rows) else 1.0
+    points = [sense * job.x_value for job in rows if job.violation <= FEASIBLE]
+    claims = [
+        _claim(job, sense)
+        for job in rows
+        if job.status in DEFINITE and job.verdict in ("correct", "unverified")
+    ]
+    best = min((value for value in points if not math.isnan(value)), default=math.inf)
+    return Evidence([claim for claim in claims if not math.isnan(claim.value)], best, sense)
+
+
+def _verdict(
+    claim: Claim, evidence: Evidence, convicted: set[tuple[str, str]]
+) -> tuple[str, str | None, float] | None:
+    """The verdict, a message and the error; None if nothing is learnt."""
+    if evidence.refutes(claim):
+        reason = f"another job's feasible point has the value {evidence.sense * evidence.best:.10g}"
+        distance = _distance(claim.value, evidence.best)
+        return ("local", None, distance) if claim.is_local else ("wrong", reason, distance)
+    witnesses = [own for own in evidence.claims if not evidence.refutes(own) and not own.is_local]
+    against = {
+        other.source
+        for other in witnesses
+        if claim.contradicts(other) and (other.source not in convicted or claim.source in convicted)
+    }
+    confirming = [
+        other
+        for other in witnesses
+        if other.source != claim.source and claim.meets(other) and not claim.contradicts(other)
+    ]
+    if confirming and len({other.source for other in confirming}) >= len(against):
+        middle = statistics.median_low(other.value for other in confirming)
+        return "agreed", None, _distance(claim.value, middle)
+    if claim.is_local:
+        return "local", None, math.nan
+    others = ", ".join(sorted(f"{method} ({solver})" for method, solver in against))
+    return ("disputed", f"contradicted by {others}", math.nan) if against else None
 
 
 def _claim(job: Any, sense: float) -> Claim:

@@ -111,7 +111,7 @@ def _compare_jobs(old: Any, new: Any, found: Changes) -> None:
     for pair in pairs.itertuples():
         words = [_said(pair.word_old, pair.value_old), _said(pair.word, pair.value)]
         step = pair.rank - pair.rank_old
-        if step == 0 and pair.verdict == "disputed" and _differ(pair):
+        if step == 0 and pair.verdict in ("disputed", "unverified") and _differ(pair):
             step = 1  # Nothing says which is right, so the change cannot be passed as harmless.
         elif step == 0 and pair.solved and pair.certified != pair.certified_old:
             step = 1 if pair.certified_old else -1

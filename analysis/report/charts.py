@@ -17,6 +17,8 @@ from blockclique.analysis.report.settings import shared_settings
 from blockclique.analysis.report.statistics import ABOVE_OVERHEAD, FITTED_SIZES
 
 PANELS_A_FIGURE = 20
+BARS_APART = 3.0
+"""Points."""
 FIT = (
     f"A slope is a log-log fit to the {FITTED_SIZES} or more largest sizes, and is given only if "
     f"they all cost {ABOVE_OVERHEAD} times the line's least, which bounds its overhead."
@@ -113,7 +115,8 @@ def _draw(points: Points, data: Any) -> Any:
     )
     for index, (ax, part) in enumerate(zip(axes, parts, strict=True)):
         name, is_first = part["measure"].iloc[0], index % across == 0 or not is_shared
-        drawing.draw_panel(ax, points, part, looks)
+        is_crowded = is_number and measures.measure(name).is_of_instance
+        drawing.draw_panel(ax, points, part, looks, BARS_APART * is_crowded)
         if is_number:
             _set_x_axis(ax, points, part["x"], max(7 - across, 4))
         else:

@@ -86,14 +86,14 @@ def default_figures(jobs: Any, names: Iterable[str]) -> Iterator[Exhibit]:
     offered = {grid: varied.axes(own) for grid, own in grids.items()}
     has_series = any(grids[grid][axes[0]].nunique() > 1 for grid, axes in offered.items())
     for grid, suffix in suffixes(grids).items():
-        own, axes = grids[grid], offered[grid]
+        axes = offered[grid]
         for name in names:
-            # A gap comes from the cliques' order, whatever their number.
-            chosen = ["order" if name == "gap" and x == "variables" else x for x in axes]
+            own = _with_gaps(grids[grid]) if name == "gap" else grids[grid]
+            chosen = [_gap_axis(own) if (name, x) == ("gap", "variables") else x for x in axes]
             for place, x in enumerate(dict.fromkeys(chosen)):
                 slug = "-by-" + re.sub(r"[^a-z0-9]+", "-", x.lower()) if place else ""
                 question = Question(name=name + suffix + slug, x=x, y=DEFAULTS[name])
-                points = _trimmed(_with_gaps(own) if name == "gap" else own, question)
+                points = _trimmed(own, question)
                 # One x is no figure, unless the report would otherwise have none.
                 if points is not None and (points.data["x"].nunique() > 1 or not has_series):
                     points.question = replace(
@@ -109,6 +109,13 @@ def _largest_first(jobs: Any) -> dict[str, Any]:
 def _with_gaps(jobs: Any) -> Any:
     """The jobs of the families in which some instance has a gap."""
     return jobs[jobs["family"].isin(jobs["family"][measures.with_gaps(jobs)["gap"] > 0])]
+
+
+def _gap_axis(jobs: Any) -> str:
+    """A gap comes from the kind and the order of the cliques, more than from their number."""
+    if (jobs["family"] == "").any() or jobs["asked_order"].nunique() > 1:
+        return "order"
+    return "family" if jobs["family"].nunique() > 1 else "variables"
 
 
 def _trimmed(jobs: Any, question: Question) -> Points | None:

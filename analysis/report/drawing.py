@@ -9,8 +9,8 @@ from matplotlib.transforms import offset_copy
 from blockclique.analysis.report import measures, style, varied
 from blockclique.analysis.report.points import Points
 
-MARKS = {"time limit": "T", "memory limit": "M", "inaccurate": "I", "wrong": "W"}
-OTHER_MARK = ("no answer", "×")  # noqa: RUF001
+MARKS = {"time limit": "T", "memory limit": "M", "inaccurate": "I", "disputed": "D", "wrong": "W"}
+OTHER_MARK = ("other failure", "×")  # noqa: RUF001
 MARKS_HEIGHT = 17
 """Points: the room above a panel that the marks of failures take."""
 SHARED_WIDTH = 0.5
@@ -57,27 +57,40 @@ def reference_line(points: Points, name: str) -> float:
     return float(tolerances[0]) if is_judged_by else float(name == "speedup")
 
 
-def draw_panel(ax: Any, points: Points, data: Any, looks: Looks) -> None:
-    """Draw one measure's points of one panel. A look with no colour gets the axes' next one."""
+def draw_panel(ax: Any, points: Points, data: Any, looks: Looks, apart: float = 0.0) -> None:
+    """Draw one measure's points of one panel. A look with no colour gets the axes' next one.
+
+    `apart` moves each line that many points to the right of the last, so that no bar hides another.
+    The axes' limits must then be set by the caller.
+    """
     is_joined = varied.is_number(data["x"]) and not points.is_scattered
     if level := reference_line(points, data["measure"].iloc[0]):
         ax.axhline(level, color="0.4", linestyle=":", linewidth=0.8)
-    for _, line in data.groupby("line"):
-        _draw_line(ax, line, looks[line["label"].iloc[0]], is_joined)
+    lines = data.groupby("line")
+    for place, (_, line) in enumerate(lines):
+        shift = apart * (place - (len(lines) - 1) / 2)
+        where = (
+            offset_copy(ax.transData, ax.figure, shift, units="points") if apart else ax.transData
+        )
+        _draw_line(ax, line, looks[line["label"].iloc[0]], is_joined, where)
     for at, failed in data[data["mark"] != ""].groupby("at"):
         _draw_marks(ax, at, failed, looks)
 
 
-def _draw_line(ax: Any, line: Any, look: dict[str, Any], is_joined: bool) -> None:
+def _draw_line(ax: Any, line: Any, look: dict[str, Any], is_joined: bool, where: Any) -> None:
     x, y, low, high = (line[name].to_numpy(float) for name in ("at", "value", "low", "high"))
     # A lower bound is not joined to the line, where it would look like a decline.
     is_bound = line["at_least"].to_numpy(bool)
     shown = look | ({} if is_joined else {"linestyle": ""})
-    (drawn,) = ax.plot(x[~is_bound], y[~is_bound], label=line["label"].iloc[0], **shown)
+    (drawn,) = ax.plot(
+        x[~is_bound], y[~is_bound], label=line["label"].iloc[0], transform=where, **shown
+    )
     colour = look.setdefault("color", drawn.get_color())
     if (spread := np.isfinite(y) & (high > low)).any():
         width = 0.6 * drawn.get_linewidth()
-        ax.vlines(x[spread], low[spread], high[spread], color=colour, linewidth=width)
+        ax.vlines(
+            x[spread], low[spread], high[spread], color=colour, linewidth=width, transform=where
+        )
     if is_bound.any():
         ax.plot(x[is_bound], y[is_bound], **look | {"linestyle": ""})
     for point in np.column_stack([x, y])[is_bound]:

@@ -8,7 +8,7 @@ from blockclique.analysis.judging import WRONG
 from blockclique.analysis.report import measures
 from blockclique.analysis.report.jobs import NOT_RUN, VERDICTS
 from blockclique.analysis.report.origins import machine_name, package_versions
-from blockclique.analysis.report.settings import labelled
+from blockclique.analysis.report.settings import handed_over, labelled
 
 NAMED = 4
 
@@ -52,7 +52,7 @@ def gaps(jobs: Any) -> Iterator[str]:
             f"{figures(gapped['gap'].max())}."
         )
     elif len(known):
-        yield f"The relaxation has no gap on any of {counted(len(known), 'instance')}."
+        yield f"The relaxation has no gap wherever it is known: {counted(len(known), 'instance')}."
 
 
 def certificate_share(jobs: Any) -> Iterator[str]:
@@ -79,6 +79,7 @@ def caveats(results: Any, jobs: Any) -> Iterator[str]:
             f"Counted as wrong by their relative error: {counted(rejudged, 'row')} of version 1, "
             "stored as correct. Those solves were asked only for a scaled error."
         )
+    yield from filter(None, [handed_over(jobs)])
     if (machines := jobs["machine"].nunique()) > 1:
         yield f"The rows are from {machines} machines. No mean, ratio or profile spans two."
     versions = package_versions(jobs["versions"].unique())

@@ -15,7 +15,7 @@ SETTING = [
     *("formulation", "solver", "origin"),
 ]
 """In the order that sorts settings: within a method, the last changes fastest."""
-LIKENESS = ["origin", "tolerance", "workers", "solver", "formulation", "solver_options"]
+LIKENESS = ["origin", "method", "tolerance", "workers", "solver", "formulation", "solver_options"]
 """What a baseline should share with the job that it is compared to, the most important first."""
 
 
@@ -110,7 +110,19 @@ def shared_settings(jobs: Any) -> str:
         if len(values):
             span = " to ".join(dict.fromkeys(f"{end:g}" for end in (values.min(), values.max())))
             parts.append(f"{name.replace('_', ' ').capitalize()} {span}{unit}.")
-    return " ".join(parts)
+    return " ".join(filter(None, [*parts, handed_over(jobs)]))
+
+
+def handed_over(jobs: Any) -> str:
+    """A sentence on the jobs in which Clarabel did work that another solver was asked for."""
+    asked = jobs[jobs["method"].isin(METHODS) & ~jobs["solver"].str.contains("clarabel|scip")]
+    helped = asked["solver_used"].str.contains("clarabel").astype(bool)
+    counts = helped.groupby([asked["method"], asked["solver"]], sort=False).agg(["sum", "size"])
+    words = [
+        f"{own.sum:,} of {own.size:,} jobs of {own.Index[0]} ({own.Index[1]})"
+        for own in counts[counts["sum"] > 0].itertuples()
+    ]
+    return f"Clarabel did some or all of the work in {', '.join(words)}." if words else ""
 
 
 def matching(jobs: Any, wanted: Mapping[str, list[Any]]) -> Any:
@@ -159,7 +171,10 @@ def with_speedups(jobs: Any, baseline: Mapping[str, list[Any]] | None = None) ->
     twins = candidates.reindex(twin).set_axis(jobs.index)
     speedup = (twins["seconds"] / jobs["seconds"]).where(jobs["solved"] & ~is_baseline)
     at_least = speedup.notna() & twins["solved"].eq(False)
-    words = [" or ".join(map(str, values)) for values in (baseline or {}).values()] or [method]
+    words = [
+        f"{name} " * (not isinstance(values[0], str)) + " or ".join(map(str, values))
+        for name, values in (baseline or {"method": [method]}).items()
+    ]
     name = words[0] + (f" ({', '.join(words[1:])})" if words[1:] else "")
     result = jobs.assign(speedup=speedup, at_least=at_least, is_baseline=is_baseline)
     return result.assign(has_baseline=twins["seconds"].notna()), name

@@ -113,9 +113,8 @@ def speedup_findings(points: Points) -> list[str]:
             else f"{varied.axis_name(points.x)} {x}"
         )
         own = own.sort_values("value", ascending=False)
-        ratios = ", ".join(f"{point.label} {figures(point.value)}" for point in own.itertuples())
-        found.append(
-            f"Speed-up over {points.baseline} {f'on {panel} ' if panel else ''}at {at} "
-            f"({counted(own['jobs'].max(), 'instance')}): {ratios}."
-        )
+        ratios = ", ".join(f"{figures(row.value)} for {row.label}" for row in own.itertuples())
+        place = f"On {panel} at {at}" if panel else f"At {at}"
+        count = counted(own["jobs"].max(), "instance")
+        found.append(f"{place} ({count}), the speed-up over {points.baseline} is {ratios}.")
     return found

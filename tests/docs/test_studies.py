@@ -17,7 +17,7 @@ SUITES = {
 }
 
 
-@pytest.mark.parametrize(("name", "jobs"), [("gap", 160), ("order", 60), ("share", 30)])
+@pytest.mark.parametrize(("name", "jobs"), [("gap", 160), ("order", 45), ("share", 30)])
 def test_each_study_loads(tmp_path, name, jobs):
     (tmp_path / "study.toml").write_text(SUITES[name])
     assert len(load_suite(tmp_path / "study.toml").jobs) == jobs

@@ -78,3 +78,15 @@ def test_agreeing_jobs_get_means_and_a_profile(jobs):
     assert table.csv["agreed"].tolist() == [3, 3]
     assert np.allclose(table.csv["mean_seconds"], [(4**3 * 100) ** 0.25, 100**0.25])
     assert next(comparison.profiles(prepared)).data["share"].max() == 0.75
+
+
+def test_a_convicted_source_disputes_nobody(jobs):
+    elsewhere = job("plugin", 2, 1.0, solver="zero", verdict="wrong")
+    rows = jobs(said("exact", 5), said("plugin", 0, "zero"), elsewhere).sort_index()
+    assert rows["verdict"].tolist() == ["unverified", "disputed", "wrong"]
+
+
+def test_a_local_solver_is_never_wrong_and_disputes_nobody(jobs):
+    local = [said("plugin", value, f"at {value}", scope="local") for value in (4, 5, 6)]
+    rows = jobs(said("exact", 5, point=0.0), *local).sort_index()
+    assert rows["verdict"].tolist() == ["unverified", "local", "agreed", "local"]

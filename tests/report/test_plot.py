@@ -124,7 +124,7 @@ def test_a_stated_speedup_is_that_of_the_rows(jobs):
     question = Question(x="order", y=["speedup"], where={"family": ["linear"]})
     points = answer(jobs(*BY_ORDER), question)
     assert tables.speedup_findings(points) == [
-        "Speed-up over sparse at clique order 8 (3 instances): exact 4.00."
+        "At clique order 8 (3 instances), the speed-up over sparse is 4.00 for exact."
     ]
     reverse = answer(jobs(*BY_ORDER), Question(y=["speedup"], baseline={"method": ["exact"]}))
     assert np.allclose(reverse.data["value"], 0.25) and set(reverse.data["label"]) == {"sparse"}

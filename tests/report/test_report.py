@@ -327,3 +327,9 @@ def test_grids_share_a_job_but_keep_their_own_limits(jobs):
     )
     charged = {name: own["charged"].tolist() for name, own in groups(rows)}
     assert charged == {"long": [50, 50], "short": [50, 3, 1]}
+
+
+def test_a_caption_says_when_another_solver_did_the_work(jobs):
+    used = ("native", "clarabel+native", "clarabel")
+    rows = jobs(*(job("sparse", n, 1.0, solver="native", solver_used=used[n]) for n in range(3)))
+    assert "in 2 of 3 jobs of sparse (native)" in next(comparison.means(rows, 0.0)).caption
