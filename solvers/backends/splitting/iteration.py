@@ -21,9 +21,9 @@ from blockclique.solvers.backends.splitting.sets import Sets
 RELAXATION = 1.6
 # The first penalty, as a share of the objective's norm for each unit of trace.
 FIRST_PENALTY = 0.1
-# The metric is balanced after this many iterations, or this share of all so far if that is more.
+# The metric is balanced after this many iterations, plus this share of all so far.
 # Ever longer runs in one metric let the convergence of the plain method take over.
-SHORTEST_RUN, RUN_SHARE = 25, 0.1
+SHORTEST_RUN, RUN_SHARE = 12, 0.1
 # A vertex is weighed by how far its rows have moved with this share, and by their size with the
 # rest. Movement alone is noisy, and size alone overrates a multiplier that has settled.
 MOVEMENT_SHARE = 0.7
@@ -43,6 +43,10 @@ class Iteration:
     """
 
     def __init__(self, sets: Sets) -> None:
+        # The constant is made no shorter than the shortest point that meets the top block's rows.
+        reach = sets.faces[-1].anchor_reach
+        if 0 < reach < np.sqrt(0.5):
+            sets.rescale(np.append(sets.scale[0] * reach / np.sqrt(1 - reach**2), sets.scale[1:]))
         self.sets, self.count, self._first_scale = sets, 0, sets.scale
         self._normal = self.gap = np.zeros(len(sets.cost))
         self.primal = self._point = sets.onto_box(self.gap)
@@ -89,7 +93,7 @@ class Iteration:
     def _balance(self) -> None:
         """Choose the scales and the penalty so that the primal and the dual move alike."""
         sets = self.sets
-        self._next_balance = self.count + max(SHORTEST_RUN, int(RUN_SHARE * self.count))
+        self._next_balance = self.count + SHORTEST_RUN + int(RUN_SHARE * self.count)
         unscaled = self.primal * sets.unit, self.penalty * self._normal / sets.unit
         before, self._before = self._before or unscaled, unscaled
         moved = unscaled[0] - before[0], unscaled[1] - before[1]
