@@ -32,7 +32,10 @@ SMALLEST_WEIGHT = 0.1
 # The power 1/4 would balance a diagonal entry at once. Half of that does not overshoot.
 SCALE_POWER = 1 / 8
 # How far the scales may move from the first guess, and the penalty in one step.
-SCALE_RANGE, PENALTY_STEP = 1e3, 4.0
+SCALE_RANGE, PENALTY_STEP = 1e6, 4.0
+# While violations are worth this share of the objective's terms, the penalty does not fall: the
+# primal then moves because it is running away, and a lower penalty would let it run faster.
+FAR_FROM_FEASIBLE = 0.5
 
 
 class Iteration:
@@ -82,6 +85,10 @@ class Iteration:
         """By position, `C - N` for a multiplier N of the box."""
         return self.penalty * (self._normal - self.gap - self._pull) + self.sets.cost
 
+    def violation(self) -> float:
+        """The sum of W's distances from the box, each times its multiplier."""
+        return float(np.abs((self.sets.cost - self.dual()) * self.gap).sum())
+
     def hold_back(self, vertices: Bools, budget: float) -> None:
         """From the next balance on, iterate with a lower cost for the squares of these vertices.
 
@@ -94,6 +101,7 @@ class Iteration:
         """Choose the scales and the penalty so that the primal and the dual move alike."""
         sets = self.sets
         self._next_balance = self.count + SHORTEST_RUN + int(RUN_SHARE * self.count)
+        is_far = self.violation() > FAR_FROM_FEASIBLE * np.abs(sets.cost * self.primal).sum()
         unscaled = self.primal * sets.unit, self.penalty * self._normal / sets.unit
         before, self._before = self._before or unscaled, unscaled
         moved = unscaled[0] - before[0], unscaled[1] - before[1]
@@ -105,7 +113,8 @@ class Iteration:
         sets.rescale(np.clip(scale, first / SCALE_RANGE, first * SCALE_RANGE))
         ratio = np.linalg.norm(moved[1] * sets.unit) / np.linalg.norm(moved[0] / sets.unit)
         if not np.isnan(ratio):
-            self.penalty *= np.clip(np.sqrt(ratio / self.penalty), 1 / PENALTY_STEP, PENALTY_STEP)
+            least = 1.0 if is_far else 1 / PENALTY_STEP
+            self.penalty *= np.clip(np.sqrt(ratio / self.penalty), least, PENALTY_STEP)
 
         self.primal, self._normal = unscaled[0] / sets.unit, unscaled[1] * sets.unit / self.penalty
         self._point = self.primal - self._normal

@@ -57,7 +57,7 @@ class Model:
         self.limits = trace_limits(form, self.free)
 
         start, vertex, value = form.rows
-        rows = sparse.csr_array((value, vertex, start), (len(start) - 1, form.order))
+        self._A = rows = sparse.csr_array((value, vertex, start), (len(start) - 1, form.order))
         first, by_block = group_by(home_blocks(form, blocks), len(blocks.start) - 1)
         self._rows = np.split(by_block, first[1:-1])
         members = np.split(blocks.slot, blocks.start[1:-1])
@@ -113,6 +113,24 @@ class Model:
         """What the signs of the objective and the limits on the trace give by themselves."""
         nothing = Multipliers([], np.zeros(len(self.form.quadratics.equality)), scale)
         return lower_bound(self.form, self.free, self.limits, nothing)
+
+    def linear_bound(self, scale: Floats) -> float:
+        """The checked bound from the duals of the LP in the first row of X, for a single block."""
+        from scipy.optimize import linprog
+
+        form, A, (i, j, value) = self.form, self._A, self.form.objective
+        if len(self._rows) > 1 or not A.shape[0]:
+            return -np.inf
+        cost = np.bincount(j[i == 0], value[i == 0], form.order)
+        bounds = np.column_stack([np.where(self.free, -np.inf, 0), np.full(form.order, np.inf)])
+        bounds[0] = 1.0
+        found = linprog(cost, A_eq=A, b_eq=np.zeros(A.shape[0]), bounds=bounds)
+        if not found.success:
+            return -np.inf
+        L = np.outer(-found.eqlin.marginals / 2, np.eye(1, form.order))
+        block = BlockMultipliers(np.arange(form.order), np.arange(len(L)), L, L.T[:, :0])
+        multipliers = Multipliers([block], np.zeros(len(form.quadratics.equality)), scale)
+        return lower_bound(form, self.free, self.limits, multipliers)
 
 
 def home_blocks(form: Form, blocks: Blocks) -> Ints:

@@ -9,6 +9,7 @@ import numpy as np
 from blockclique.arrays import Floats
 from blockclique.form import Form, Monomials
 from blockclique.solvers.backends.splitting.iteration import Iteration
+from blockclique.solvers.backends.splitting.repair import Shift
 from blockclique.solvers.backends.splitting.sets import Sets
 from blockclique.solvers.dnn.blocks import Cover, whole_blocks
 from blockclique.solvers.dnn.large.model import Dual, Model
@@ -20,6 +21,8 @@ from blockclique.solvers.tree.presolve import natural_sizes
 BETWEEN_BOUNDS = 20
 # One look in this many also asks whether the multipliers prove infeasibility.
 BETWEEN_FARKAS_TESTS = 8
+# Nearly every model is well on its way by this iteration. One that is not gets the bound of an LP.
+LINEAR_BOUND_AT = 400
 # The method has stalled once its error has not halved in this many iterations, and in as many again
 # as it took to get there.
 PATIENCE = 4000
@@ -128,7 +131,7 @@ class _Progress:
         self.sets = Sets(model.program, scale)
         self.iteration = Iteration(self.sets)
         self.constant = float(self.sets.coefficients[0])
-        self.bound = model.bound_without_multipliers(scale)
+        self.bound = self.first_bound = model.bound_without_multipliers(scale)
         self.unchecked: Dual | None = None
         """A dual that promises more than `bound`."""
         self.delta, self.allowed = 0.0, 0.0
@@ -158,12 +161,12 @@ class _Progress:
                 return Status.OPTIMAL, "Solved"
             if self.bound >= self.target:
                 return Status.INACCURATE, "TargetReached"
-        if count % (BETWEEN_BOUNDS * BETWEEN_FARKAS_TESTS) == 0 and not is_solved:
-            ray = self.model.dual(self.sets, packed - self.sets.cost, shift, self.delta)
-            form = self.model.form._replace(objective=self.model.form.objective.where(slice(0)))
-            if ray.promise > 0 and self.model.bound(ray, form, ray.promise / 2) > 0:
-                self.bound, self.unchecked = np.inf, None
-                return Status.INFEASIBLE, "Infeasible"
+        is_due = count % (BETWEEN_BOUNDS * BETWEEN_FARKAS_TESTS) == 0
+        if is_due and not is_solved and self._proves_infeasible(packed, shift):
+            self.bound, self.unchecked = np.inf, None
+            return Status.INFEASIBLE, "Infeasible"
+        if count == LINEAR_BOUND_AT and self._promised() <= self.first_bound:
+            self.bound = max(self.bound, self.model.linear_bound(self.sizes))
         if gap < self.halved[1] / 2:
             self.halved = (count, gap)
         return (Status.INACCURATE, "Stalled") if count > PATIENCE + 2 * self.halved[0] else None
@@ -190,6 +193,13 @@ class _Progress:
             residual=self._residual(),
         )
 
+    def _proves_infeasible(self, packed: Floats, shift: Shift) -> bool:
+        """Whether the multipliers alone put a positive bound on the objective zero."""
+        model = self.model
+        ray = model.dual(self.sets, packed - self.sets.cost, shift, self.delta)
+        form = model.form._replace(objective=model.form.objective.where(slice(0)))
+        return ray.promise > 0 and model.bound(ray, form, ray.promise / 2) > 0
+
     def _promised(self) -> float:
         return self.unchecked.promise + self.constant if self.unchecked else self.bound
 
@@ -201,13 +211,10 @@ class _Progress:
 
     def _value(self) -> tuple[float, float, float]:
         """The objective, each violation times its multiplier, and the size of the terms."""
-        iteration, cost = self.iteration, self.sets.cost
-        terms = cost * iteration.primal
-        error = (
-            np.abs((cost - iteration.dual()) * iteration.gap).sum() if iteration.count else np.inf
-        )
+        terms = self.sets.cost * self.iteration.primal
+        error = self.iteration.violation() if self.iteration.count else np.inf
         magnitude = np.abs(terms).sum() + abs(self.constant)
-        return float(terms.sum() + self.constant), float(error), float(magnitude)
+        return float(terms.sum() + self.constant), error, float(magnitude)
 
     def _residual(self) -> float:
         sets, layout, iteration = self.sets, self.sets.layout, self.iteration

@@ -4,12 +4,15 @@ import time
 
 import numpy as np
 import pytest
+from scipy.linalg import eigh
 
 from blockclique import Problem, read
 from blockclique.generators import generate
 from blockclique.solvers import Status, solve
 from blockclique.solvers.dnn.blocks import aggregated_blocks, chordal_blocks, whole_blocks
+from blockclique.solvers.dnn.large.model import Model
 from blockclique.solvers.dnn.large.relaxation import relative, relax
+from blockclique.solvers.tree.cliques import as_one_clique
 from blockclique.standard import standardise
 from random_problems import STYLES, random_problem
 from support import PUBLIC, needs_public
@@ -122,3 +125,24 @@ def test_nug12_passes_its_published_bound():
     found = relax(form, relative(1e-5))
     assert found.status is Status.OPTIMAL and found.iterations < 600
     assert 567.922425 < found.bound < 568
+
+
+def test_the_linear_rows_alone_give_the_bound_of_their_lp():
+    # x + y >= 3 and x <= 2, at costs 1 and 4, beside a quadratic row that the LP does not see.
+    ball = (np.eye(2), None, 100.0)
+    problem = Problem.from_matrices(
+        None, [1, 4], A_ub=[[-1, -1]], b_ub=-3, quadratic_ub=[ball], upper=[2, 9]
+    )
+    form = form_of(problem)
+    model = Model(form, whole_blocks(as_one_clique(form)))
+    assert 6 - 1e-10 < model.linear_bound(np.ones(form.order)) <= 6
+
+
+def test_an_ellipsoid_bounds_free_variables_through_its_multiplier():
+    rng = np.random.default_rng(1)
+    B, Q = rng.normal(size=(24, 12)), rng.normal(size=(12, 12))
+    problem = Problem.from_matrices(Q, quadratic_ub=[(B.T @ B, None, 4)], lower=-np.inf)
+    optimum = 4 * eigh((Q + Q.T) / 2, B.T @ B, eigvals_only=True)[0]
+    found = relax(form_of(problem), relative(1e-6))
+    assert found.status is Status.OPTIMAL
+    assert optimum * (1 + 2e-6) <= found.bound <= optimum
