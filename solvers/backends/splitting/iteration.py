@@ -20,7 +20,7 @@ from blockclique.solvers.backends.splitting.sets import Sets
 # Any value between 0 and 2 converges.
 RELAXATION = 1.6
 # The first penalty, as a share of the objective's norm for each unit of trace.
-FIRST_PENALTY = 0.1
+FIRST_PENALTY = 0.3
 # The metric is balanced after this many iterations, plus this share of all so far.
 # Ever longer runs in one metric let the convergence of the plain method take over.
 SHORTEST_RUN, RUN_SHARE = 12, 0.1
@@ -126,7 +126,7 @@ class Iteration:
         layout = self.sets.layout
         weights = np.full(layout.order, SMALLEST_WEIGHT)
         for share, packed in ((1 - MOVEMENT_SHARE, size), (MOVEMENT_SHARE, movement)):
-            squares = np.bincount(layout.entry[layout.matrices], packed[layout.matrices] ** 2)
+            squares = np.bincount(layout.entry, packed**2)[: len(layout.i)]
             norms = np.sqrt(sum(np.bincount(end, squares) for end in (layout.i, layout.j)))
             weights += share * (norms / norms.mean() if norms.any() else 1.0)
         return weights

@@ -49,7 +49,7 @@ class Layout:
         start = offsets(np.array([len(p) for _, (p, _) in triangles])).tolist()
         self.spans = [slice(*start[b : b + 2]) for b in range(len(triangles))]
         """By block, its positions."""
-        self.matrices, self.rest = slice(0, start[-1]), slice(start[-1], None)
+        self.rest = slice(start[-1], None)
         self._keys, self.first, copied = np.unique(keys, return_index=True, return_inverse=True)
         self.i, self.j = np.divmod(self._keys, self.order)
         """By entry of X. Entry 0 is `X[0, 0]`."""
