@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from blockclique.analysis.campaign.questions import QUESTION_KEYS, Question
-from blockclique.analysis.report import drawing, measures, varied
+from blockclique.analysis.report import drawing, measures, style, varied
 from blockclique.analysis.report.folders import read_folders
 from blockclique.analysis.report.jobs import prepare
 from blockclique.analysis.report.points import Points, answer
@@ -22,6 +22,7 @@ from blockclique.errors import InputError
 
 MARKERS = "os^Dv<>PXph"
 PANELS_ACROSS = 3
+LONGEST_TICK = 28
 PANEL_SCALE = 0.6
 """Of the style's figure size, for each of several panels."""
 Names = str | Sequence[str]
@@ -136,6 +137,10 @@ def _draw(points: Points, axes: list[Any] | None) -> Figure:
     return figure
 
 
+def _short(word: str) -> str:
+    return style.plain(word, LONGEST_TICK).replace("$", r"\$")
+
+
 def _new_axes(names: list[str]) -> list[Any]:
     """A pair of axes for each name. Those of one measure share their y axis."""
     across = 2 if len(names) == 4 else min(len(names), PANELS_ACROSS)
@@ -158,7 +163,7 @@ def _set_axes(ax: Any, points: Points, part: Any) -> None:
     if points.is_log():
         ax.set_xscale("log")
     elif not varied.is_number(part["x"]):
-        words = [varied.value_text(word).replace("$", r"\$") for word in drawing.words(points)]
+        words = [_short(varied.value_text(word)) for word in drawing.words(points)]
         slanted = {"rotation": 30, "ha": "right"} if len("".join(words)) > 30 else {}
         ax.set_xticks(range(len(words)), words, **slanted)
     elif (part["x"] % 1 == 0).all():

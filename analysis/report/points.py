@@ -40,16 +40,17 @@ class Points:
     """Whether each point is a file of its own, which no line should join to the next."""
 
     def is_log(self, name: str = "") -> bool:
-        """Whether the axis of this measure, or else the x axis, is logarithmic."""
+        """Whether the axis of this measure, or else the x axis, is logarithmic.
+
+        It never is if that would hide a point.
+        """
         column = self.data["value"][self.data["measure"] == name] if name else self.data["x"]
-        if not varied.is_number(column):
+        kind = measures.measure(name)
+        if not varied.is_number(column) or not (column.min() > 0 or kind.floor):
             return False
-        chosen = self.question.logy if name else self.question.logx
-        if name and (kind := measures.measure(name)).is_log is not None:
-            return kind.is_log if chosen is None or kind.statistic == "share" else chosen
-        is_wide = self.x == "variables" and not name
-        is_wide |= column.max() >= WIDE_RANGE * column.min()
-        return bool(column.min() > 0 and is_wide) if chosen is None else chosen
+        wishes = (self.question.logy, kind.is_log) if name else (self.question.logx,)
+        is_wide = column.max() >= WIDE_RANGE * column.min() or (self.x, name) == ("variables", "")
+        return bool(next((wish for wish in wishes if wish is not None), is_wide))
 
 
 def selected(jobs: Any, question: Question) -> tuple[Any, Question]:
