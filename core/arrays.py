@@ -38,11 +38,15 @@ def expand_products(matrix: Any, i: Ints, j: Ints) -> tuple[Ints, Ints, Ints, Fl
 
     Returns, for each term, the position of its product, a, b and w.
     """
+    source, left, right = factor_entries(matrix, i, j)
+    weight = matrix.data[left] * matrix.data[right]
+    return source, matrix.indices[left], matrix.indices[right], weight
+
+
+def factor_entries(matrix: Any, i: Ints, j: Ints) -> tuple[Ints, Ints, Ints]:
+    """For each term of `expand_products`, its product and the two entries that it multiplies."""
     counts = np.diff(matrix.indptr).astype(np.int64)
     start = offsets(counts[i] * counts[j])
     source = segment_ids(start)
     left, right = np.divmod(np.arange(start[-1]) - start[source], counts[j][source])
-    left += matrix.indptr[i][source]
-    right += matrix.indptr[j][source]
-    weight = matrix.data[left] * matrix.data[right]
-    return source, matrix.indices[left], matrix.indices[right], weight
+    return source, left + matrix.indptr[i][source], right + matrix.indptr[j][source]

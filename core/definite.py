@@ -6,30 +6,59 @@ relaxations stay the same, but a constraint that spanned cliques falls apart int
 and the reduced formulation can take out the rows.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from blockclique.arrays import Bools, Floats, Ints, as_indices, segment_ids
+from blockclique.arrays import Bools, Floats, Ints, as_indices, offsets, segment_ids
 from blockclique.form import Form, Monomials, Quadratics, Rows
+from blockclique.precise import precise_sums
 from blockclique.structure import group_by, tree_of_graph
 
-ROUNDING = 64 * np.finfo(float).eps
-PIVOTS_TRIED = 8
-ROUNDS = 10
-LARGEST_BLOCK = 3000
+EPSILON = float(np.finfo(float).eps)
+# What is left of a product A'A that was formed, and is now taken apart, in floating point.
+ROUNDING = 64 * EPSILON
+# Limits on the work. A constraint that is beyond them is only left whole.
+PIVOTS_TRIED, ROUNDS, LARGEST_BLOCK, LARGEST_VERIFIED = 8, 10, 3000, 100
 
-Split = tuple[list[Rows], list[Ints]]
+
+class Looseness(NamedTuple):
+    """Blocks that are a sum of squares only to within rounding, vertex by vertex.
+
+    A remainder of `share**2` times the squared terms lets a variable of the block stray from the
+    rows by about `share * sum(size * x) / size`.
+    """
+
+    block: Ints
+    vertex: Ints
+    size: Floats
+    share: Floats
+
+    def play(self, x: Floats) -> Floats:
+        """By vertex, how far the constraints as they were written let it move from x."""
+        terms = np.bincount(self.block, self.size * x[self.vertex])[self.block]
+        stray = self.share * terms / np.where(self.size > 0, self.size, np.inf)
+        return np.bincount(self.vertex, stray * (self.vertex > 0), len(x)).astype(float)
 
 
-def split_definite(form: Form) -> tuple[Form, int]:
-    """The form with such constraints replaced, and how many of several terms there were."""
-    total = 0
+Loose = list[tuple[Ints, Floats, float]]
+Split = tuple[list[Rows], list[Ints], Loose]
+
+
+def split_definite(form: Form, forgives: bool = True) -> tuple[Form, int, Looseness]:
+    """The form with such constraints replaced, how many of several terms there were, and where
+    rounding was forgiven. Without `forgives`, only exact steps are taken."""
+    total, loose = 0, Loose()
     for _ in range(ROUNDS):
         pairs = len(form.pairs)
-        form, count = _split_all(_without_paired_terms(form))
+        form, count = _split_all(_without_paired_terms(form), forgives, loose)
         total += count
         if len(form.pairs) == pairs:
             break
-    return form, total
+    vertices, sizes, shares = zip((as_indices([]), np.zeros(0), 0.0), *loose, strict=True)
+    block = segment_ids(offsets([len(part) for part in vertices]))
+    share = np.array(shares)[block]
+    return form, total, Looseness(block, np.concatenate(vertices), np.concatenate(sizes), share)
 
 
 def _without_paired_terms(form: Form) -> Form:
@@ -48,7 +77,7 @@ def _without_paired_terms(form: Form) -> Form:
     return form._replace(quadratics=rest.where(~is_idle[segment_ids(rest.start)]))
 
 
-def _split_all(form: Form) -> tuple[Form, int]:
+def _split_all(form: Form, forgives: bool, loose: Loose) -> tuple[Form, int]:
     quadratics = form.quadratics
     count = len(quadratics.equality)
     if not count:
@@ -65,7 +94,8 @@ def _split_all(form: Form) -> tuple[Form, int]:
         ):
             span = slice(quadratics.start[p], quadratics.start[p + 1])
             terms = Monomials(quadratics.i[span], quadratics.j[span], sign * quadratics.value[span])
-            if split := _split(terms):
+            if (split := _split(terms)) and (forgives or not split[2]):
+                loose += split[2]
                 replaced[p] = True
                 rows += split[0]
                 products += split[1]
@@ -144,7 +174,7 @@ def _split(terms: Monomials) -> Split | None:
     size = np.sqrt(diagonal)
     i, j, value = i[i != j], j[i != j], terms.value[i != j]
     start, by_block = group_by(np.minimum(tree.owner[i], tree.owner[j]), len(tree))
-    rows, products = [], []
+    rows, products, loose = [], [], Loose()
     for block in range(len(tree)):
         local = np.sort(tree.clique(block))
         inside = by_block[start[block] : start[block + 1]]
@@ -152,21 +182,27 @@ def _split(terms: Monomials) -> Split | None:
         matrix[np.searchsorted(local, i[inside]), np.searchsorted(local, j[inside])] = value[inside]
         matrix = (matrix + matrix.T) / 2 + np.diag(diagonal[local])
         is_anchor = local == tree.anchor[block]
+        forgiven = 0.0
         while (matrix < 0).any():
             step = _take_square(matrix, size[local], is_anchor)
             if step is None:
                 return None
-            row, matrix = step
+            row, matrix, forgiven = step[0], step[1], max(forgiven, step[2])
             support = np.flatnonzero(row)
             rows.append(Rows.of(0 * support, vertices[local[support]], row[support]))
+        if forgiven:
+            loose.append((vertices[local], size[local], np.sqrt(forgiven)))
         diagonal[local[is_anchor]] = matrix[is_anchor, is_anchor]
         matrix[is_anchor, is_anchor] = 0.0
         products.append(vertices[local[np.argwhere(np.triu(matrix))]])
-    return rows, products
+    return rows, products, loose
 
 
-def _take_square(matrix: Floats, size: Floats, is_anchor: Bools) -> tuple[Floats, Floats] | None:
-    """A row of the matrix, and what is left without its square, if that may be copositive."""
+def _take_square(
+    matrix: Floats, size: Floats, is_anchor: Bools
+) -> tuple[Floats, Floats, float] | None:
+    """A row of the matrix; what is left without its square, if that may be copositive; and the
+    share of the terms that was forgiven as rounding."""
     diagonal = np.diag(matrix)
     candidates = np.flatnonzero((diagonal > 0) & ~is_anchor)
     shares = diagonal[candidates] / size[candidates] ** 2
@@ -174,10 +210,21 @@ def _take_square(matrix: Floats, size: Floats, is_anchor: Bools) -> tuple[Floats
         row = matrix[pivot]
         rest = matrix - np.outer(row, row) / row[pivot]
         noise = ROUNDING * np.outer(size, size)
-        rest[np.abs(rest) <= noise] = 0.0
+        is_noise = (np.abs(rest) <= noise) & (rest != 0)
+        forgiven = ROUNDING * np.max(np.abs(rest[is_noise]) / noise[is_noise], initial=0.0)
+        rest[is_noise] = 0.0
         rest[pivot, :] = rest[:, pivot] = 0.0
         if (np.diag(rest) >= 0).all():
             roots = np.sqrt(np.diag(rest))
             if (rest + np.outer(roots, roots) >= -noise).all():
-                return row, rest
+                is_exact = len(row) <= LARGEST_VERIFIED and _is_exact(matrix, pivot, rest)
+                return row, rest, 0.0 if is_exact else max(forgiven, EPSILON)
     return None
+
+
+def _is_exact(matrix: Floats, pivot: int, rest: Floats) -> bool:
+    """Whether `(matrix - rest) * matrix[pivot, pivot]` is the square of the pivot's row."""
+    row, count = matrix[pivot], matrix.size
+    a = np.concatenate([matrix.ravel(), -rest.ravel(), -np.repeat(row, len(row))])
+    b = np.concatenate([np.full(2 * count, row[pivot]), np.tile(row, len(row))])
+    return not precise_sums(np.tile(np.arange(count), 3), count, a, b)[0].any()

@@ -180,9 +180,15 @@ class Problem:
         return self.given_row_names or [f"c{k}" for k in range(1, self.rows + 1)]
 
     def objective(self, x: Any) -> float:
-        """The objective at x, constant included."""
-        x = self._point(x)
-        return float(np.sum(x * (self.Q @ x + self.c)) + self.constant)
+        """The objective `x'Qx + c'x + constant` at the point x, with no loss to cancellation."""
+        # Imported here, since a problem can be built and written without numba.
+        from blockclique.precise import precise_sums
+
+        x, Q = self._point(x), self.Q
+        a = np.concatenate([Q.data, self.c, [self.constant]])
+        b = np.concatenate([np.repeat(x, np.diff(Q.indptr)), x, [1.0]])
+        c = np.concatenate([x[Q.indices], np.ones(len(x) + 1)])
+        return float(precise_sums(np.zeros(len(a), np.int32), 1, a, b, c)[0][0])
 
     def magnitude(self, x: Any) -> float:
         """The sum of the objective's terms at x in absolute value: the scale of its errors."""
@@ -323,8 +329,8 @@ def _terms(data: Any, rows: int, variables: int) -> Terms:
     return merge_terms(row, i, j, _vector("terms.value", value, len(row)))
 
 
-def merge_terms(row: Ints, i: Ints, j: Ints, value: Floats, noise: float = 0.0) -> Terms:
-    """Sort terms, add up those of one monomial, and drop sums within `noise` of their size."""
+def merge_terms(row: Ints, i: Ints, j: Ints, value: Floats) -> Terms:
+    """Sort terms, add up those of one monomial, and drop sums that are zero."""
     i, j = np.minimum(i, j), np.maximum(i, j)
     order = np.lexsort((j, i, row))
     row, i, j, value = row[order], i[order], j[order], value[order]
@@ -332,7 +338,7 @@ def merge_terms(row: Ints, i: Ints, j: Ints, value: Floats, noise: float = 0.0) 
     is_first[1:] = (row[1:] != row[:-1]) | (i[1:] != i[:-1]) | (j[1:] != j[:-1])
     first = np.flatnonzero(is_first)
     total = np.add.reduceat(value, first)
-    stays = ~(np.abs(total) <= np.add.reduceat(noise * np.abs(value), first))
+    stays = total != 0
     kept = first[stays]
     return Terms(as_indices(row[kept]), as_indices(i[kept]), as_indices(j[kept]), total[stays])
 

@@ -16,14 +16,13 @@ from blockclique.arrays import (
     offsets,
     segment_ids,
 )
-from blockclique.definite import split_definite
+from blockclique.definite import Looseness, split_definite
 from blockclique.form import Form, Monomials, Quadratics, Rows
-from blockclique.problem import Problem, Terms, merge_terms
+from blockclique.problem import Problem, Terms
+from blockclique.substitution import substitute
 
 # Shifting by a far-away bound would bury the objective in cancellation.
 FARTHEST_SHIFT = 1e4
-# What is left of a sum that cancels to this share of its terms is rounding.
-NOISE = 8 * np.finfo(float).eps
 
 
 class Definitions(NamedTuple):
@@ -51,6 +50,18 @@ class StandardForm:
     """For each slack, its row, or the number of rows plus its variable for a bound."""
     split_variables: int
     split_constraints: int
+    is_exact: bool
+    """Whether the form says just what the problem says. If not, its coefficients are rounded."""
+    looseness: Looseness
+    """The rows that stand for a quadratic constraint only to within its rounding."""
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether nothing was shifted or rounded, so that `plain=True` would gain nothing."""
+        shifted = (
+            self.substitution is not None and np.count_nonzero(self.substitution.indices == 0) > 1
+        )
+        return self.is_exact and not shifted
 
     def user_point(self, y: Floats) -> Floats:
         problem, T = self.problem, self.substitution
@@ -91,10 +102,17 @@ class StandardForm:
         return f"slack({problem.names[source - problem.rows]})"
 
 
-def standardise(problem: Problem) -> StandardForm:
-    """Shift, flip or split variables, add slacks, and make every constraint homogeneous."""
+def standardise(problem: Problem, plain: bool = False) -> StandardForm:
+    """Shift, flip or split variables, add slacks, and make every constraint homogeneous.
+
+    The `plain` form shifts nothing, and takes no step that would round. It is larger, and exact.
+    """
     sign = -1.0 if problem.maximize else 1.0
     definitions = _find_definitions(problem, sign)
+    weights = np.frexp(np.append(problem.c[definitions.variable], definitions.coefficient))[0]
+    defined_exactly = (np.abs(weights) == 0.5).all()
+    if plain:
+        definitions = Definitions(*(part[:0] for part in definitions))
     lower, upper = problem.lower.copy(), problem.upper.copy()
     lower[problem.binary] = np.ceil(lower[problem.binary])
     upper[problem.binary] = np.floor(upper[problem.binary])
@@ -102,12 +120,12 @@ def standardise(problem: Problem) -> StandardForm:
     binary = np.flatnonzero(problem.binary & (lower < upper))
     is_paired = np.zeros(problem.variables, dtype=bool)
     is_paired[problem.pairs] = True
-    origins = _origins(lower, upper, is_paired)
+    origins = _origins(lower, upper, is_paired | plain)
     T, variable, vertex, parts = _substitute_variables(origins)
 
-    objective = _objective(problem, definitions, T)
+    objective, exact_objective = _objective(problem, definitions, T)
     sides = _one_sided(problem, definitions, lower, upper, origins)
-    linear, quadratics, is_linear = _constraints(sides, T)
+    linear, quadratics, is_linear, exact_rows = _constraints(sides, T)
 
     needs_slack = is_linear & ~sides.equality
     slack_source = sides.source[needs_slack]
@@ -126,10 +144,13 @@ def standardise(problem: Problem) -> StandardForm:
 
     form = Form(order, objective, rows, pairs, quadratics, twins, as_indices(vertex[binary]))
     form = form._replace(objective=objective._replace(value=sign * objective.value))
-    form, split = split_definite(form)
+    form, split, looseness = split_definite(form, forgives=not plain)
+    is_exact = exact_objective and exact_rows and not len(looseness.vertex)
     form = _without_constant_constraints(form)
     return StandardForm(
-        problem, form, sign, T, definitions, variable, slack_source, len(parts), split
+        *(problem, form, sign, T, definitions, variable, slack_source, len(parts), split),
+        is_exact=bool(is_exact and (plain or defined_exactly)),
+        looseness=looseness,
     )
 
 
@@ -160,10 +181,10 @@ class _Origins(NamedTuple):
     at: Floats
 
 
-def _origins(lower: Floats, upper: Floats, is_paired: Bools) -> _Origins:
+def _origins(lower: Floats, upper: Floats, from_zero: Bools) -> _Origins:
     # A variable of a complementary pair is measured from 0, so that the pair stays one.
-    lower = np.where(is_paired & (lower != 0), np.where(lower > 0, 0.0, -np.inf), lower)
-    upper = np.where(is_paired & (upper != 0), np.where(upper < 0, 0.0, np.inf), upper)
+    lower = np.where(from_zero & (lower != 0), np.where(lower > 0, 0.0, -np.inf), lower)
+    upper = np.where(from_zero & (upper != 0), np.where(upper < 0, 0.0, np.inf), upper)
     fixed = lower == upper
     up = ~fixed & (lower >= -FARTHEST_SHIFT)
     down = ~fixed & ~up & (upper <= FARTHEST_SHIFT)
@@ -192,14 +213,6 @@ def _joined(parts: list[tuple[Any, ...]]) -> list[Any]:
     return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
 
-def substituted(T: Any, row: Ints, i: Ints, j: Ints, value: Floats) -> Terms:
-    """Stacked terms in x, as terms in y, where `x = T y`."""
-    if T is not None:
-        source, i, j, weight = expand_products(T, i, j)
-        row, value = row[source], value[source] * weight
-    return merge_terms(row, i, j, value, NOISE)
-
-
 def _own_terms(problem: Problem, linear: Floats) -> Monomials:
     """The problem's Q and a linear part, over `(1, x)`."""
     Q, used = problem.Q, as_indices(np.flatnonzero(linear))
@@ -207,20 +220,22 @@ def _own_terms(problem: Problem, linear: Floats) -> Monomials:
     return Monomials(*_joined([(0 * used, used, linear[used]), quadratic]))
 
 
-def _objective(problem: Problem, definitions: Definitions, T: Any) -> Monomials:
-    linear = np.concatenate([[problem.constant], problem.c])
+def _objective(problem: Problem, definitions: Definitions, T: Any) -> tuple[Monomials, bool]:
+    own = _own_terms(problem, np.append(problem.constant, problem.c))
+    if T is None:
+        return own, True
+    parts: list[tuple[Any, ...]] = [tuple(own)]
     variable, row, coefficient, side = definitions
-    extra = []
     if len(variable):
         weight = np.zeros(problem.rows)
         weight[row] = -problem.c[variable] / coefficient
-        linear += np.concatenate([[-weight[row] @ side], weight @ problem.A])
-        term_row, i, j, value = problem.terms
-        extra.append((i + 1, j + 1, weight[term_row] * value))
-    if T is None:
-        return _own_terms(problem, linear)
-    i, j, value = _joined([tuple(_own_terms(problem, linear)), *extra])
-    return Monomials(*substituted(T, 0 * i, i, j, value)[1:])
+        A, (term_row, i, j, value) = problem.A, problem.terms
+        parts.append((0 * row, 0 * row, -weight[row] * side))
+        parts.append((0 * A.indices, A.indices + 1, weight[segment_ids(A.indptr)] * A.data))
+        parts.append((i + 1, j + 1, weight[term_row] * value))
+    i, j, value = _joined(parts)
+    terms, is_exact = substitute(T, 0 * i, i, j, value)
+    return Monomials(*terms[1:]), is_exact
 
 
 class _Sides(NamedTuple):
@@ -274,23 +289,20 @@ def _one_sided(
     return _Sides(linear, Terms(*_joined(parts)), low[source] == high[source], source)
 
 
-def _constraints(sides: _Sides, T: Any) -> tuple[Any, Quadratics, Bools]:
-    """After the substitution: the linear constraints as CSR, the others, and which are linear."""
-    linear, count = sides.linear, len(sides.equality)
-    terms = sides.terms
-    if len(terms.row):
-        terms = substituted(T, *terms)
-    is_product = terms.i > 0
+def _constraints(sides: _Sides, T: Any) -> tuple[Any, Quadratics, Bools, bool]:
+    """After the substitution: the linear constraints as CSR, the others, which are linear, and
+    whether all are exact."""
+    linear, terms, count, is_exact = sides.linear, sides.terms, len(sides.equality), True
     if T is not None:
-        entry_row = segment_ids(linear.indptr)
-        affine = substituted(T, entry_row, 0 * linear.indices, linear.indices, linear.data)
-        rest = tuple(array[~is_product] for array in terms)
-        row, _, column, value = substituted(None, *_joined([tuple(affine), rest]))
+        affine = (segment_ids(linear.indptr), 0 * linear.indices, linear.indices, linear.data)
+        terms, is_exact = substitute(T, *_joined([affine, tuple(terms)]))
+        row, _, column, value = (array[terms.i == 0] for array in terms)
         linear = sparse.csr_array((value, (row, column)), shape=(count, T.shape[1]))
+    is_product = terms.i > 0
     is_linear = np.ones(count, dtype=bool)
     is_linear[terms.row[is_product]] = False
     if is_linear.all():
-        return linear, Quadratics.none(), is_linear
+        return linear, Quadratics.none(), is_linear, is_exact
     row = segment_ids(linear.indptr)
     on = ~is_linear[row]
     affine_part = (row[on], 0 * row[on], linear.indices[on], linear.data[on])
@@ -298,7 +310,7 @@ def _constraints(sides: _Sides, T: Any) -> tuple[Any, Quadratics, Bools]:
     row, i, j, value = _joined([affine_part, products])
     order = np.argsort(row, kind="stable")
     quadratics = Quadratics.of(row[order], i[order], j[order], value[order], sides.equality)
-    return linear[is_linear], quadratics, is_linear
+    return linear[is_linear], quadratics, is_linear, is_exact
 
 
 def _with_slacks(linear: Any, needs_slack: Bools, order: int) -> tuple[Rows, int]:

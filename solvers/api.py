@@ -4,7 +4,7 @@ import numbers
 import os
 import time
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,29 +13,20 @@ from blockclique.problem import Problem
 from blockclique.solvers import methods
 from blockclique.solvers.backends import get_backend
 from blockclique.solvers.choices import FORMULATIONS, METHODS, RELAXATION_METHODS, require
-from blockclique.solvers.dnn.blocks import Cover
 from blockclique.solvers.dnn.relaxation import monolithic_cover
 from blockclique.solvers.exactness.report import Certificate
 from blockclique.solvers.outcome import Outcome
+from blockclique.solvers.passes import Task, run_passes
 from blockclique.solvers.result import Result, Status, Stop
 from blockclique.solvers.run import Run
 from blockclique.solvers.tree.decomposition import Decomposition
-from blockclique.solvers.verdict import Verdict, judge
+from blockclique.solvers.verdict import Verdict
 
 # Terms of this many times the value may cancel before the relative tolerance is the stricter.
 RELATIVE_FACTOR = 100
-# A second pass asks this much more of the solver, and is worth it up to ten times that shortfall.
-SHARPENING = 1e3
 # More threads than this only wait for each other.
 MOST_WORKERS = 8
 CHORDAL = "clique-wise bound on a chordal graph: it can be weaker than the DNN value"
-
-
-class _Task(NamedTuple):
-    method: str
-    formulation: str | None
-    cover: Cover
-    chordal: bool
 
 
 def solve(
@@ -84,7 +75,7 @@ def solve(
     require("formulation", formulation, FORMULATIONS)
     is_relaxation = method in RELAXATION_METHODS
     cover = monolithic_cover(method, chordal)
-    task = _Task(method, formulation if is_relaxation else None, cover, chordal)
+    task = Task(method, formulation if is_relaxation else None, cover, chordal)
     backend = get_backend(
         "clarabel" if str(solver).lower() == "scip" and not is_relaxation else solver
     )
@@ -96,13 +87,7 @@ def solve(
         if method != "branch-and-bound" and (reason := backend.unavailable()):
             raise Stop(Status.UNAVAILABLE, reason)
         with np.errstate(all="ignore"):
-            with run.phase("structure"):
-                parts = Decomposition(problem)
-            outcome, verdict = _attempt(parts, run, task)
-            if _is_worth_sharpening(task, outcome, verdict, tolerance):
-                run.sharpen, run.measured = SHARPENING, []
-                second = _attempt(parts, run, task)
-                outcome, verdict = second if second[1].status.definite else (outcome, verdict)
+            outcome, verdict = run_passes(problem, run, task)
     except Stop as stop:
         verdict = Verdict(stop.status, str(stop))
     except MemoryError:
@@ -125,48 +110,16 @@ def certify(problem: Problem) -> Certificate:
         return methods.exactness(Decomposition(problem), run)
 
 
-def _attempt(parts: Decomposition, run: Run, task: _Task) -> tuple[Outcome, Verdict]:
-    reduced = task.formulation == "reduced"
-    if task.method == "exact":
-        outcome = methods.exact(parts, run)
-    elif task.method == "branch-and-bound":
-        outcome = methods.branch_and_bound(parts, run)
-    elif task.method == "decomposed":
-        outcome = methods.decomposed(parts, run, reduced)
-    else:
-        outcome = methods.monolithic(parts, run, reduced, task.cover)
-    return outcome, judge(
-        parts.problem,
-        run,
-        outcome,
-        is_qop_value=task.formulation is None or _is_certified(task, outcome),
-        one_solve=task.method in ("dense", "sparse"),
-        lifted=task.formulation == "lifted" and len(parts.standard.form.rows.vertex) > 0,
-    )
-
-
-def _is_certified(task: _Task, outcome: Outcome) -> bool:
-    return outcome.exactness is not None and outcome.exactness.certified and not task.chordal
-
-
-def _is_worth_sharpening(task: _Task, outcome: Outcome, verdict: Verdict, tolerance: float) -> bool:
-    """Every part passed, but their errors add up, or a shift of the variables magnifies them."""
-    falls_short = verdict.status is Status.INACCURATE and not outcome.failure
-    can_help = task.formulation != "lifted" and task.method != "branch-and-bound"
-    return falls_short and can_help and (verdict.error or np.inf) < 10 * SHARPENING * tolerance
-
-
 def _result(
-    problem: Problem, run: Run, task: _Task, outcome: Outcome, verdict: Verdict, started: float
+    problem: Problem, run: Run, task: Task, outcome: Outcome, verdict: Verdict, started: float
 ) -> Result:
     status, sign = verdict.status, -1.0 if problem.maximize else 1.0
     value = outcome.value if status.definite or np.isfinite(outcome.value) else np.nan
-    bound = outcome.bound if np.isfinite(outcome.bound) else None
-    if status is Status.OPTIMAL and task.method != "branch-and-bound":
-        bound = value
-    elif status is Status.INACCURATE:
-        bound = None
-    residuals = {**run.residuals(), "error": verdict.error, "point": outcome.violation}
+    bound = verdict.bound if np.isfinite(verdict.bound) else None
+    residuals = {**run.residuals(), "point": outcome.violation}
+    if np.isfinite(verdict.scale):
+        residuals["error"] = verdict.error / verdict.scale
+        residuals["relative_error"] = verdict.error / max(1.0, abs(value))
     asked = "scip" if task.method == "branch-and-bound" else run.backend.name
     solvers = {solver for solver, _, _ in run.claims} or {asked}
     words, claims = {word for _, word, _ in run.claims}, [claim for _, _, claim in run.claims]
@@ -180,13 +133,16 @@ def _result(
         x_value=None if outcome.x is None else sign * outcome.cost + 0.0,
         bound=None if bound is None else float(sign * bound + 0.0),
         attained=verdict.attained,
-        certified=_is_certified(task, outcome),
+        certified=task.is_certified(outcome),
         certificate=outcome.exactness,
         matrix=None if task.chordal else outcome.matrix,
         solver_status="+".join(sorted(words)),
         solver_claim=_claim(claims, status, task.method),
         message="; ".join(
-            filter(None, [CHORDAL if task.chordal else "", verdict.message, *run.notes])
+            filter(
+                None,
+                [CHORDAL if task.chordal else "", *dict.fromkeys([verdict.message, *run.notes])],
+            )
         ),
         residuals={name: float(size) for name, size in residuals.items() if size is not None},
         timings=run.timings,

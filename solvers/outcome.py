@@ -1,16 +1,18 @@
 """What a method found, in the sense of a minimisation, before the verdict on it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from blockclique.arrays import Floats
+from blockclique.arrays import Bools, Floats
 from blockclique.solvers.checks.tolerances import FEASIBILITY
 from blockclique.solvers.dnn.matrices import BlockMatrix
 from blockclique.solvers.exactness.report import Certificate
 from blockclique.solvers.result import Failure
+from blockclique.solvers.tree.decomposition import Decomposition
+from blockclique.solvers.tree.feasibility import restore
 from blockclique.solvers.tree.solver import Solution
-from blockclique.standard import StandardForm
+from blockclique.solvers.tree.table import Table
 
 
 @dataclass
@@ -23,6 +25,8 @@ class Outcome:
     failure: Failure | None = None
     x: Floats | None = None
     """In the user's variables, checked feasible."""
+    is_witness: bool = False
+    """Whether x is feasible to rounding, so that the optimum is at most its cost."""
     cost: float = np.inf
     """The objective at x."""
     violation: float | None = None
@@ -32,17 +36,46 @@ class Outcome:
     """The QOP's value, if the sweep for the exactness report came by it."""
     magnitude: float = np.inf
     """The size of the objective's terms at `matrix`."""
+    looseness: float = 0.0
+    """What any bound must give up, because the form forgave rounding in a constraint."""
+    weights: Floats = field(default_factory=lambda: np.ones(1))
+    """By clique of the sweep, the square of its anchor: how much its error counts."""
+    doubtful: Bools = field(default_factory=lambda: np.zeros(1, dtype=bool))
+    """By clique of the sweep, whether its answer is not to be believed without further care."""
 
     @classmethod
-    def of(cls, total: Solution) -> "Outcome":
-        return cls(total.bound, total.value, total.error, total.failure)
+    def of(cls, parts: Decomposition, table: Table) -> "Outcome":
+        total, cliques = parts.total(table), table.cliques
+        outcome = cls(total.bound, total.value, total.error, total.failure)
+        values = cliques.descend(table.point)
+        outcome.weights, outcome.doubtful = (
+            values[cliques.anchors] ** 2,
+            np.zeros(len(cliques), bool),
+        )
+        if len(parts.standard.looseness.vertex) and np.isfinite(total.value):
+            y, (i, j, value) = cliques.by_vertex(values), parts.standard.form.objective
+            play = parts.standard.looseness.play(y)
+            outcome.looseness = float(np.abs(value) @ (play[i] * (y + play)[j] + y[i] * play[j]))
+        return outcome
 
-    def offer(self, standard: StandardForm, y: Floats) -> None:
-        """Keep a point of the standard form, if it is feasible and better than the one in hand."""
-        x, problem = standard.user_point(y), standard.problem
+    def offer(self, parts: Decomposition, point: Floats, judged: Bools | bool = False) -> Bools:
+        """Keep a point, by slot at anchor 1, if it is feasible and better than the one in hand.
+
+        Returns the cliques in which it could not be made feasible to rounding. Those that are
+        `judged` are taken as they are.
+        """
+        cliques, standard, problem = parts.cliques, parts.standard, parts.problem
+        values = cliques.descend(point)
+        moved, failed = restore(
+            parts.presolve, point, (values[cliques.anchors] > 0) & ~np.asarray(judged)
+        )
+        x = standard.user_point(
+            cliques.by_vertex(values if moved is point else cliques.descend(moved))
+        )
         x = np.clip(np.where(problem.binary, np.round(x), x), problem.lower, problem.upper)
-        violation = problem.violation(x)
+        violation, is_witness = problem.violation(x), not failed.any()
         if violation <= FEASIBILITY:
             cost = standard.sign * problem.objective(x)
-            if self.x is None or cost < self.cost:
-                self.x, self.cost, self.violation = x, cost, violation
+            if self.x is None or (not is_witness, cost) < (not self.is_witness, self.cost):
+                self.x, self.is_witness, self.cost, self.violation = x, is_witness, cost, violation
+        return failed

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from blockclique.arrays import Bools, Floats
 from blockclique.solvers.backends import Backend, get_backend
 from blockclique.solvers.backends.conic import Request
 from blockclique.solvers.result import Status, Stop
@@ -37,10 +38,16 @@ class Run:
     relative_tolerance: float = 1e-4
     sharpen: float = 1.0
     """How many times more accuracy to ask for than usual."""
+    allowance: Floats | None = None
+    """By clique, the absolute error that a further pass needs."""
+    care: Bools | None = None
+    """By clique, whether to go through every exact step, however good the first answer looks."""
+    rational: list[bool] = field(default_factory=list)
+    """Not empty once the answer rests on rational arithmetic, and so on exact data."""
     timings: dict[str, float] = field(default_factory=lambda: dict.fromkeys(PHASES, 0.0))
     claims: dict[tuple[str, str, Status], None] = field(default_factory=dict)
     """Each distinct (solver, its word, the word in our terms)."""
-    measured: list[tuple[float, float, float]] = field(default_factory=list)
+    measured: list[Any] = field(default_factory=list)
     """The primal residual, the dual residual and the gap of each conic answer that was kept."""
     notes: dict[str, None] = field(default_factory=dict)
     """Each distinct remark that the result's message must carry, whatever the status."""
@@ -60,6 +67,15 @@ class Run:
         if self.backend.name != "native":
             return self
         return replace(self, backend=get_backend("clarabel"), options=None, _owner=self)
+
+    def careful(self) -> "Run":
+        """For a side problem of one clique, whose sign matters: the same run, with every care."""
+        return replace(self, allowance=None, care=np.ones(1, dtype=bool))
+
+    def allowances(self, cliques: int) -> Floats:
+        """By clique, the largest absolute error of a first answer. With zero, none will do."""
+        allowance = np.full(cliques, np.inf) if self.allowance is None else self.allowance
+        return allowance if self.care is None else np.where(self.care, 0.0, allowance)
 
     def seconds_left(self) -> float | None:
         """Raises once there are none."""
@@ -98,6 +114,12 @@ class Run:
             self.timings[name] += spent
             if outer:
                 self.timings[outer] -= spent
+
+    def move_time(self, source: str, target: str, seconds: float) -> None:
+        """Charge to another phase what a call has spent within the one in hand."""
+        if seconds and self._phase == source:
+            self.timings[source] -= seconds
+            self.timings[target] += seconds
 
     def map(self, function: Callable[[Item], Done], items: Sequence[Item]) -> list[Done]:
         """The answers in order. This thread works too, so a single item needs no other."""

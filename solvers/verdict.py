@@ -6,25 +6,96 @@ import numpy as np
 
 from blockclique.problem import Problem
 from blockclique.solvers.checks.tolerances import objective_floor
+from blockclique.solvers.dnn.settling import BORROWED
 from blockclique.solvers.outcome import Outcome
 from blockclique.solvers.result import Status
 from blockclique.solvers.run import Run
-
-# A value known by another way settles the matter if it is this much sharper than what is asked.
-SHARPER_REFERENCE = 10.0
 
 
 class Verdict(NamedTuple):
     status: Status
     message: str = ""
-    error: float | None = None
-    """Scaled."""
+    bound: float = -np.inf
+    """On the QOP's optimum, whatever the status."""
+    error: float = np.inf
+    """The larger of the value's distance from the bound and its own estimated error."""
+    scale: float = np.nan
+    """What the scaled error is divided by."""
+    allowed: float = np.nan
+    """The largest error that both tolerances allow."""
     attained: bool = False
 
 
+class Claim(NamedTuple):
+    """What kind of value an outcome has."""
+
+    is_relaxation: bool
+    is_qop_value: bool
+    """Whether it should be the QOP's, and not only below it."""
+    is_lifted: bool
+    """Whether linear rows were squared into it."""
+
+
 def is_attained(problem: Problem, run: Run, outcome: Outcome) -> bool:
-    """Whether the point in hand meets the value."""
-    return bool(abs(outcome.cost - outcome.value) <= run.tolerance * _scale(problem, run, outcome))
+    """Whether a point that is feasible to rounding meets the value."""
+    allowed = _allowed(run, outcome.value, _scale(problem, run, outcome))
+    return outcome.is_witness and bool(abs(outcome.cost - outcome.value) <= allowed)
+
+
+def judge(problem: Problem, run: Run, outcome: Outcome, claim: Claim) -> Verdict:
+    value, failure, reference = outcome.value, outcome.failure, outcome.reference
+    known = outcome.cost if outcome.is_witness else np.inf
+    bound = min(outcome.bound - outcome.looseness, outcome.cost)
+    if not np.isfinite(value):
+        return _judge_without_value(problem, outcome, claim, bound)
+
+    scale = _scale(problem, run, outcome)
+    allowed, primal = _allowed(run, value, scale), run.residuals().get("primal", 0.0)
+    above, note = outcome.error, ""
+    if claim.is_lifted:
+        # <A'A, X> = e leaves AX at sqrt(e), which the multipliers do not show in full.
+        above += scale * np.sqrt(primal)
+    if reference:
+        known = min(known, reference.value + reference.error)
+        if claim.is_qop_value and reference.bound - value > allowed:
+            failure = failure or (Status.INACCURATE, _contradiction(problem, reference.bound))
+    if value - known > allowed:
+        failure = failure or (Status.INACCURATE, _contradiction(problem, known))
+    # No relaxation is above a point of the QOP.
+    above = min(above, max(known - value, 0.0))
+    error = max(abs(value - bound), above)
+
+    may_borrow = claim.is_relaxation and claim.is_qop_value and primal <= run.tolerance
+    may_borrow &= not failure or failure[0] is Status.INACCURATE
+    if reference and may_borrow and (failure or not error <= allowed):
+        other = min(reference.bound - outcome.looseness, outcome.cost)
+        if (closer := max(abs(value - other), known - value)) <= allowed:
+            bound, error, failure, note = other, closer, None, BORROWED
+    verdict = Verdict(Status.INACCURATE, "", bound, error, scale, allowed)
+    if failure:
+        return verdict._replace(status=failure[0], message=failure[1])
+    if not error <= allowed:
+        return verdict._replace(message=_shortfall(run, error, value, scale))
+    if known == np.inf and (claim.is_qop_value or (outcome.doubtful.any() and run.care is None)):
+        return verdict._replace(message="no point could be made feasible to rounding")
+    if not note and (outcome.doubtful if run.care is None else outcome.doubtful & ~run.care).any():
+        return verdict._replace(message="a row is too badly scaled for its residual to be believed")
+    attained = outcome.is_witness and outcome.cost - bound <= 2 * allowed
+    return Verdict(Status.OPTIMAL, note, min(bound, value), error, scale, allowed, bool(attained))
+
+
+def _judge_without_value(problem: Problem, outcome: Outcome, claim: Claim, bound: float) -> Verdict:
+    value, reference = outcome.value, outcome.reference.value if outcome.reference else np.nan
+    if outcome.failure or np.isnan(value):
+        status, message = outcome.failure or (Status.ERROR, "no value was found")
+        return Verdict(status, message, bound if bound < np.inf else -np.inf)
+    if value > reference or (claim.is_qop_value and value < reference):
+        return Verdict(Status.INACCURATE, _contradiction(problem, reference))
+    return Verdict(Status.INFEASIBLE if value > 0 else Status.UNBOUNDED)
+
+
+def _allowed(run: Run, value: float, scale: float) -> float:
+    return min(run.tolerance * scale, run.relative_tolerance * max(1.0, abs(value)))
 
 
 def _scale(problem: Problem, run: Run, outcome: Outcome) -> float:
@@ -37,50 +108,16 @@ def _scale(problem: Problem, run: Run, outcome: Outcome) -> float:
     return scale if scale < np.inf else least
 
 
-def judge(
-    problem: Problem,
-    run: Run,
-    outcome: Outcome,
-    *,
-    is_qop_value: bool,
-    one_solve: bool,
-    lifted: bool,
-) -> Verdict:
-    """`is_qop_value` says that the value should be the QOP's, and not only below it."""
-    value, failure = outcome.value, outcome.failure
-    error = outcome.error + (abs(value - outcome.bound) if np.isfinite(outcome.bound) else 0.0)
-    reference, reference_error = np.nan, 0.0
-    if outcome.reference:
-        reference, reference_error = outcome.reference.value, outcome.reference.error
-    if not np.isfinite(value):
-        if failure or np.isnan(value):
-            return Verdict(*(failure or (Status.ERROR, "no value was found")))
-        if value > reference or (is_qop_value and value < reference):
-            return Verdict(Status.INACCURATE, _contradiction(problem, reference))
-        return Verdict(Status.INFEASIBLE if value > 0 else Status.UNBOUNDED)
-
-    scale, attained = _scale(problem, run, outcome), is_attained(problem, run, outcome)
-    allowed, primal = run.tolerance * scale, run.residuals().get("primal", 0.0)
-    if is_qop_value and outcome.reference and reference_error <= allowed / SHARPER_REFERENCE:
-        error = abs(value - reference) + reference_error
-        if one_solve and error <= allowed and primal <= run.tolerance:
-            failure = None
-    elif lifted and not attained:
-        # <A'A, X> = e leaves AX at sqrt(e), which the multipliers do not show in full.
-        error += scale * np.sqrt(primal)
-    if failure:
-        return Verdict(*failure, error / scale)
-    if not error <= allowed:
-        message = f"the scaled error is about {error / scale:.1e}, above the tolerance"
-        message = message if error < np.inf else _contradiction(problem, reference)
-        return Verdict(Status.INACCURATE, message, error / scale)
-    known = float(np.fmin(reference + reference_error, outcome.cost))
-    if value > known + allowed:
-        return Verdict(Status.INACCURATE, _contradiction(problem, known), (value - known) / scale)
-    return Verdict(Status.OPTIMAL, "", error / scale, attained)
+def _shortfall(run: Run, error: float, value: float, scale: float) -> str:
+    if not error < np.inf:
+        return "no bound on the optimum could be proved"
+    if error > run.tolerance * scale:
+        return f"the scaled error is up to {error / scale:.1e}, above the tolerance"
+    relative = error / max(1.0, abs(value))
+    return f"the relative error is up to {relative:.1e}, above the relative tolerance"
 
 
 def _contradiction(problem: Problem, known: float) -> str:
     what = {np.inf: "is infeasible", -np.inf: "is unbounded"}.get(known)
-    what = what or f"reaches {-known if problem.maximize else known:.10g}"
+    what = what or f"has the value {-known if problem.maximize else known:.10g}"
     return f"the solver's answer cannot be right: the QOP {what}"

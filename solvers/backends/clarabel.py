@@ -22,6 +22,10 @@ CLAIMS = {
     "InsufficientProgress": Status.INACCURATE,
     "MaxTime": Status.TIME_LIMIT,
 }
+# On a long chain of cones, a factorisation without pivoting can break down at the first step. Ten
+# times the default regularisation holds it, and iterative refinement takes that out again.
+STATIC, FIRMER = "static_regularization_constant", 1e-7
+FAR_FROM_SOLVED = 1e-4
 
 
 class _Matrix:
@@ -63,6 +67,11 @@ class Solver:
         started = time.perf_counter()
         try:
             solution = clarabel.DefaultSolver(*arguments).solve()
+            if _broke_down(solution) and STATIC not in (request.options or ()):
+                setattr(arguments[-1], STATIC, FIRMER)
+                arguments[-1].time_limit -= time.perf_counter() - started
+                again = clarabel.DefaultSolver(*arguments).solve()
+                solution = solution if _broke_down(again) else again
         except (KeyboardInterrupt, SystemExit, MemoryError):
             raise
         except BaseException as error:  # A Rust panic is not an Exception.
@@ -71,6 +80,11 @@ class Solver:
         word = str(solution.status)
         x, z = np.array(solution.x), np.array(solution.z)
         return ConicSolution(CLAIMS.get(word, Status.ERROR), word, x, z, seconds)
+
+
+def _broke_down(solution: Any) -> bool:
+    has_stalled = str(solution.status) in ("NumericalError", "InsufficientProgress")
+    return has_stalled and not max(solution.r_prim, solution.r_dual) < FAR_FROM_SOLVED
 
 
 def _settings(request: Request) -> Any:

@@ -3,14 +3,15 @@
 Only the objective's diagonal changes during a sweep, so it is added as a batch is cut.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from blockclique.arrays import Floats, Ints, as_indices, offsets
-from blockclique.jit import compiled
+from blockclique.arrays import Bools, Floats, Ints, as_indices, offsets
+from blockclique.jit import compiled, compiled_in_place
 from blockclique.solvers.backends.conic import ConicModel, Csc
 
 ZERO, NONNEGATIVE, CONE = range(3)
@@ -25,6 +26,8 @@ class Part(NamedTuple):
     b: Floats | float = 0.0
     own: Ints | None = None
     """For rows that say no more than that a variable is in its cone, that variable."""
+    size: Floats | float = 0.0
+    """For rows that were computed, the size of the terms that went into them."""
 
 
 class ModelStack(NamedTuple):
@@ -44,24 +47,31 @@ class ModelStack(NamedTuple):
     """By column, its own row, or -1."""
     reading: Csc
     """By slot, the variables that give its square. If there is a P, its value."""
-    size: Floats
-    """By column, how large the variable may well be. For a matrix, on its diagonal only."""
+    extent: Floats
+    """By column, a bound that follows from the data. For a matrix, only on its diagonal."""
+    c_size: Floats
+    """By column, the size of the terms of c. With the next two, it bounds the model's rounding."""
+    row_size: Floats
+    slot_size: Floats
+    cone_link: Ints
+    """By matrix block, the row within its clique that defines its first entry, or -1."""
+    cone_relative: Bools
+    """By matrix block, whether its extents are multiples of its first entry."""
     semidefinite: bool
 
 
 class Batch(NamedTuple):
-    """Some cliques as one model, each objective divided by its `scale`."""
+    """Some cliques of a stack as one model, each objective divided by its `scale`."""
 
+    stack: ModelStack
+    cliques: Ints
     model: ConicModel
     scale: Floats
+    c_size: Floats
     column: Ints
     """The stack's column for each of the model's."""
-    column_group: Ints
-    row_group: Ints
-    own_row: Ints
-    size: Floats
-    cones: Ints
-    semidefinite: bool
+    row: Ints
+    """The model's row for each of the cliques' rows, in the order of the stack."""
 
 
 def compressed(matrix: Any) -> Csc:
@@ -79,11 +89,15 @@ def assemble(
     *,
     c: Floats,
     reading: Any,
-    size: Floats,
+    extent: Floats,
     P: Any = None,
-    semidefinite: bool = False,
+    matrices: tuple[Floats, Floats, Ints, Bools] | None = None,
 ) -> ModelStack:
-    """Stack the parts. `reading` has a row for each slot. Rows that say nothing are left out."""
+    """Stack the parts. `reading` has a row for each slot. Rows that say nothing are left out.
+
+    `matrices` makes the cones semidefinite. It is `c_size`, `slot_size`, `cone_link` (counted
+    through the parts' rows) and `cone_relative`.
+    """
     A = sparse.vstack([part.A for part in parts], format="csr")
     A.eliminate_zeros()
     b = np.concatenate([np.broadcast_to(part.b, len(part.clique)) for part in parts])
@@ -94,9 +108,18 @@ def assemble(
     rows = rows[np.argsort(key[rows], kind="stable")]
     own_row = np.full(len(c) + 1, -1)
     own_row[own[rows]] = np.arange(len(rows))
+    row_start = offsets(np.bincount(key[rows], minlength=3 * count))
+    size = np.concatenate([np.broadcast_to(part.size, len(part.clique)) for part in parts])
+    link, relative = np.zeros(0, np.int64), np.zeros(0, dtype=bool)
+    c_size, slot_size = np.abs(c), np.zeros(reading.shape[0])
+    if matrices:
+        c_size, slot_size, link, relative = matrices
+        number = np.full(len(key) + 1, -1)
+        number[rows] = np.arange(len(rows)) - row_start[key[rows] // 3 * 3]
+        link = number[link]
     return ModelStack(
         offsets(np.bincount(column_clique, minlength=count)),
-        offsets(np.bincount(key[rows], minlength=3 * count)),
+        row_start,
         offsets(np.bincount(cone_clique, minlength=count)),
         cone_size.astype(np.int64),
         compressed(A[rows]),
@@ -105,57 +128,91 @@ def assemble(
         compressed((len(c), len(c)) if P is None else P),
         own_row[:-1],
         compressed(reading.T),
-        size,
-        semidefinite,
+        extent,
+        c_size.astype(float),
+        size[rows].astype(float),
+        slot_size,
+        link,
+        relative,
+        matrices is not None,
     )
 
 
 def cut(stack: ModelStack, cliques: Ints, slot_start: Ints, diagonal: Floats) -> Batch:
     """These cliques as one model, with `diagonal` (by slot) in their objectives."""
-    layout = (stack.column_start, stack.row_start, stack.cone_start, stack.cone_size)
-    *A, b, zero, nonnegative, cones, column, column_group, row_group, own_row = _cut_constraints(
-        cliques, *layout, *stack.A[:3], stack.b, stack.own_row
-    )
-    c, *P, scale = _cut_objective(
-        cliques,
-        stack.column_start,
-        column,
-        stack.c,
-        *stack.P[:3],
-        slot_start,
-        *stack.reading[:3],
-        diagonal,
-    )
+    cliques = cliques.astype(np.int64, copy=False)
+    *A, b, zero, nonnegative, cones, column, row = _cut_constraints(stack, cliques)
+    c, c_size, *P, scale = _cut_objective(stack, cliques, column, slot_start, diagonal)
     soc, psd = ((), cones.tolist()) if stack.semidefinite else (cones.tolist(), ())
     hessian = Csc(P[0], P[1], P[2], (len(c), len(c))) if len(P[0]) else None
     matrix = Csc(A[0], A[1], A[2], (len(b), len(c)))
     model = ConicModel(c, matrix, b, zero, nonnegative, soc, psd, hessian)
-    return Batch(
-        model,
-        scale,
-        column,
-        column_group,
-        row_group,
-        own_row,
-        stack.size[column],
-        cones,
-        stack.semidefinite,
-    )
+    return Batch(stack, cliques, model, scale, c_size, column, row)
+
+
+@compiled_in_place
+def scaled_objective(
+    stack: ModelStack,
+    clique: int,
+    slot_start: Ints,
+    diagonal: Floats,
+    c: Floats,
+    c_size: Floats,
+    P: Floats,
+) -> float:
+    """Write one clique's c, the size of its terms, and P's entries, with `diagonal` added.
+
+    All are divided by a power of two near the largest, which is returned; 0 for no objective.
+    """
+    first, reading = stack.column_start[clique], stack.reading
+    columns, base = stack.column_start[clique + 1] - first, stack.P.indptr[first]
+    entries = stack.P.indptr[first + columns] - base
+    for k in range(columns):
+        c[k], c_size[k] = stack.c[first + k], stack.c_size[first + k]
+    for t in range(entries):
+        P[t] = stack.P.data[base + t]
+    for s in range(slot_start[clique], slot_start[clique + 1]):
+        for t in range(reading.indptr[s], reading.indptr[s + 1]):
+            k, weight = reading.indices[t] - first, reading.data[t]
+            if not entries:
+                c[k] += diagonal[s] * weight
+                c_size[k] += abs(diagonal[s]) * max(abs(weight), stack.slot_size[s])
+            elif weight > 0:  # The negative part of a free variable has no column.
+                P[stack.P.indptr[first + k + 1] - 1 - base] += 2 * diagonal[s] * weight * weight
+    largest = size = 0.0
+    for k in range(columns):
+        largest, size = max(largest, abs(c[k])), max(size, c_size[k])
+    for t in range(entries):
+        largest = max(largest, abs(P[t]))
+    # An objective that cancels altogether still has its rounding.
+    largest = largest if largest > 0 else size
+    if not 0 < largest < np.inf:
+        return largest
+    scale = math.ldexp(0.5, math.frexp(largest)[1])
+    for k in range(columns):
+        c[k], c_size[k] = c[k] / scale, c_size[k] / scale
+    for t in range(entries):
+        P[t] /= scale
+    return scale
+
+
+@compiled_in_place
+def read_point(stack: ModelStack, clique: int, slot_start: Ints, x: Floats, point: Floats) -> None:
+    """From one clique's variables to its slots: their values, or the roots of their squares."""
+    reading, first = stack.reading, stack.column_start[clique]
+    point[0] = 1.0
+    for s in range(slot_start[clique] + 1, slot_start[clique + 1]):
+        total = 0.0
+        for t in range(reading.indptr[s], reading.indptr[s + 1]):
+            total += reading.data[t] * x[reading.indices[t] - first]
+        total = max(total, 0.0)
+        point[s - slot_start[clique]] = total if len(stack.P.data) else total**0.5
 
 
 @compiled
-def _cut_constraints(
-    cliques: Ints,
-    column_start: Ints,
-    row_start: Ints,
-    cone_start: Ints,
-    cone_size: Ints,
-    data: Floats,
-    indices: Ints,
-    indptr: Ints,
-    b: Floats,
-    own_row: Ints,
-) -> tuple[Any, ...]:
+def _cut_constraints(stack: ModelStack, cliques: Ints) -> tuple[Any, ...]:
+    column_start, row_start, cone_start = stack.column_start, stack.row_start, stack.cone_start
+    data, indices, indptr = stack.A.data, stack.A.indices, stack.A.indptr
     columns = entries = cones = 0
     next_row = np.zeros(4, np.int64)
     for c in cliques:
@@ -170,81 +227,47 @@ def _cut_constraints(
 
     new_data, new_b = np.zeros(entries, np.float64), np.zeros(rows, np.float64)
     new_indices, new_indptr = np.zeros(entries, np.int32), np.zeros(columns + 1, np.int32)
-    new_cones, row_group = np.zeros(cones, np.int64), np.zeros(rows, np.int64)
-    source, column_group = np.zeros(columns, np.int64), np.zeros(columns, np.int64)
-    new_own, moved = np.zeros(columns, np.int64), np.zeros(rows, np.int64)
-    column = entry = cone = 0
-    for group in range(len(cliques)):
-        c = cliques[group]
-        base = row_start[3 * c]
+    new_cones, moved = np.zeros(cones, np.int64), np.zeros(rows, np.int64)
+    source = np.zeros(columns, np.int64)
+    column = entry = cone = before = 0
+    for c in cliques:
+        base = row_start[3 * c] - before
         for kind in range(3):
             for row in range(row_start[3 * c + kind], row_start[3 * c + kind + 1]):
-                moved[row - base] = at = next_row[kind]
-                new_b[at], row_group[at] = b[row], group
+                moved[row - base], new_b[next_row[kind]] = next_row[kind], stack.b[row]
                 next_row[kind] += 1
+        before = row_start[3 * c + 3] - base
         for k in range(cone_start[c], cone_start[c + 1]):
-            new_cones[cone] = cone_size[k]
+            new_cones[cone] = stack.cone_size[k]
             cone += 1
         for old in range(column_start[c], column_start[c + 1]):
             for t in range(indptr[old], indptr[old + 1]):
                 new_data[entry], new_indices[entry] = data[t], moved[indices[t] - base]
                 entry += 1
-            source[column], column_group[column] = old, group
-            new_own[column] = moved[own_row[old] - base] if own_row[old] >= 0 else -1
+            source[column], new_indptr[column + 1] = old, entry
             column += 1
-            new_indptr[column] = entry
-    return (
-        new_data, new_indices, new_indptr, new_b, zero, nonnegative,
-        new_cones, source, column_group, row_group, new_own,
-    )  # fmt: skip
+    return new_data, new_indices, new_indptr, new_b, zero, nonnegative, new_cones, source, moved
 
 
 @compiled
 def _cut_objective(
-    cliques: Ints,
-    column_start: Ints,
-    source: Ints,
-    c: Floats,
-    data: Floats,
-    indices: Ints,
-    indptr: Ints,
-    slot_start: Ints,
-    weight: Floats,
-    variable: Ints,
-    weight_start: Ints,
-    diagonal: Floats,
+    stack: ModelStack, cliques: Ints, source: Ints, slot_start: Ints, diagonal: Floats
 ) -> tuple[Any, ...]:
-    new_c, new_indptr = np.zeros(len(source), np.float64), np.zeros(len(source) + 1, np.int32)
+    indices, indptr = stack.P.indices, stack.P.indptr
+    c, c_size = np.zeros(len(source), np.float64), np.zeros(len(source), np.float64)
+    new_indptr, scale = np.zeros(len(source) + 1, np.int32), np.zeros(len(cliques), np.float64)
     for k in range(len(source)):
-        new_c[k] = c[source[k]]
         new_indptr[k + 1] = new_indptr[k] + indptr[source[k] + 1] - indptr[source[k]]
     entries = np.int64(new_indptr[len(source)])
-    new_data, new_indices = np.zeros(entries, np.float64), np.zeros(entries, np.int32)
-    scale = np.zeros(len(cliques), np.float64)
+    P, new_indices = np.zeros(entries, np.float64), np.zeros(entries, np.int32)
     first = 0
     for group in range(len(cliques)):
-        clique = cliques[group]
-        old, last = column_start[clique], first + column_start[clique + 1] - column_start[clique]
-        for t in range(new_indptr[last] - new_indptr[first]):
-            new_data[new_indptr[first] + t] = data[indptr[old] + t]
-            new_indices[new_indptr[first] + t] = indices[indptr[old] + t] - old + first
-        for s in range(slot_start[clique], slot_start[clique + 1]):
-            for t in range(weight_start[s], weight_start[s + 1]):
-                k = variable[t] - old + first
-                if not entries:
-                    new_c[k] += diagonal[s] * weight[t]
-                elif weight[t] > 0:  # The negative part of a free variable has no column.
-                    new_data[new_indptr[k + 1] - 1] += 2 * diagonal[s] * weight[t] * weight[t]
-        largest = 0.0
-        for k in range(first, last):
-            largest = max(largest, abs(new_c[k]))
-        for t in range(new_indptr[first], new_indptr[last]):
-            largest = max(largest, abs(new_data[t]))
-        scale[group] = largest
-        if largest > 0:
-            for k in range(first, last):
-                new_c[k] /= largest
-            for t in range(new_indptr[first], new_indptr[last]):
-                new_data[t] /= largest
+        clique, at = cliques[group], new_indptr[first]
+        old = stack.column_start[clique]
+        last = first + stack.column_start[clique + 1] - old
+        for t in range(new_indptr[last] - at):
+            new_indices[at + t] = indices[indptr[old] + t] - old + first
+        out = (c[first:], c_size[first:], P[at:])
+        scale[group] = scaled_objective(stack, clique, slot_start, diagonal, *out)
         first = last
-    return new_c, new_data, new_indices, new_indptr, scale
+    return c, c_size, P, new_indices, new_indptr, scale

@@ -10,6 +10,14 @@ EPSILON = float(np.finfo(float).eps)
 ROUNDING = 32 * EPSILON
 """A sum that has cancelled to this share of its terms has no sign: a few dozen operations, each
 good to half a unit in the last place, can leave that much."""
+TYPED_ROUNDING = 4 * EPSILON
+"""By this share a side may differ from what its author meant: it is a decimal, or a short sum."""
+FEASIBLE_TO_ROUNDING = 128 * EPSILON
+"""A point shows that a constraint can be met if it misses by no more than this share of its own
+coordinates can explain. A point that was computed is good to a few dozen roundings."""
+FORGIVEN_CURVATURE = 8 * EPSILON
+"""For each variable, the share of its diagonal by which a convex form may fail to be semidefinite:
+that much comes from forming B'B in floating point and factoring it again."""
 FEASIBILITY = 1e-6
 """The largest `Problem.violation` of a point that is returned, as in most solvers."""
 FLOOR_SHARE = 0.01

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from blockclique.arrays import (
+    Bools,
     Floats,
     Ints,
     as_indices,
@@ -30,10 +31,14 @@ from blockclique.solvers.backends.stack import CONE, NONNEGATIVE, ZERO, ModelSta
 from blockclique.solvers.dnn.blocks import Blocks
 from blockclique.solvers.tree.cliques import Cliques
 from blockclique.solvers.tree.elimination import eliminate
-from blockclique.solvers.tree.presolve import forced_zero
+from blockclique.solvers.tree.presolve import Presolve, rescale
 
 # For each nonzero of a model, while it is built.
 BUILDING_BYTES = 200
+# The check divides by extents, so none is zero.
+LEAST_EXTENT = 1e-100
+# A pivot in a variable that no other row has keeps V sparse, so any other counts for this share.
+SHARED_PIVOT = 1 / 16
 
 Budget = Callable[[Ints, Ints, Floats], None]
 """Raises unless blocks fit, given the clique, the order of Y and the nonzeros of each."""
@@ -45,10 +50,20 @@ class Lifted(NamedTuple):
     j: Ints
     entries: Any
     """The matrix that takes the variables to `X[i, j]`, for slots i and j that share a block."""
+    entry_start: Ints
+    """By clique."""
 
     def matrix(self, x: Floats) -> Monomials:
         """The entries of X at these values of the variables."""
         return Monomials(self.i, self.j, self.entries @ x)
+
+    def clique_matrix(self, clique: int, first: int, x: Floats) -> Monomials:
+        """One clique's entries, from its own variables, with its slots counted from `first`."""
+        span = slice(*self.entry_start[clique : clique + 2])
+        rows = self.entries[span]
+        products = rows.data * x[rows.indices - self.stack.column_start[clique]]
+        value = np.bincount(segment_ids(rows.indptr), products, rows.shape[0]).astype(float)
+        return Monomials(self.i[span] - first, self.j[span] - first, value)
 
 
 class _Layout:
@@ -92,25 +107,15 @@ class _Layout:
         return matrix[by_block], home[by_block]
 
 
-def presolved(cliques: Cliques, reduced: bool) -> Form:
-    """The reduced formulation leaves out the variables that can only be zero."""
-    if not reduced:
-        return cliques.form
-    zero = forced_zero(cliques)
-    zero[cliques.anchors] = False
-    return cliques.form.with_zeros(np.flatnonzero(zero))
-
-
-def lift(
-    cliques: Cliques,
-    form: Form,
-    blocks: Blocks,
-    reduced: bool,
-    budget: Budget,
-    scale: Floats,
-    size: Floats,
-) -> Lifted:
-    """`form` is the cliques' form in the variables `x / scale`, whose natural size is `size`."""
+def lift(presolve: Presolve, blocks: Blocks, reduced: bool, budget: Budget) -> Lifted:
+    """The model of every clique, in the variables `x / presolve.sizes`."""
+    cliques, form, scale = presolve.cliques, presolve.cliques.form, presolve.sizes
+    if reduced:
+        # A variable that can only be zero would leave no interior point.
+        zero = presolve.zero.copy()
+        zero[cliques.anchors] = False
+        form = form.with_zeros(np.flatnonzero(zero))
+    form = rescale(form, scale)
     layout = _Layout(blocks, form.order)
     is_free = np.zeros(form.order, dtype=bool)
     if reduced:
@@ -126,8 +131,9 @@ def lift(
     is_anchor = np.zeros(form.order, dtype=bool)
     is_anchor[cliques.anchors] = True
     V, free = sparse.eye_array(len(layout.local), format="csr"), np.arange(len(layout.local))
+    place_size = np.ones(len(free))
     if reduced:
-        V, free = _null_bases(layout, rows, row_counts, is_anchor[blocks.slot])
+        V, free, place_size = _null_bases(layout, rows, row_counts, is_anchor[blocks.slot])
     ranks = np.bincount(layout.block_of[free], minlength=len(orders))
     budget(block_clique, ranks, np.diff(V.indptr[blocks.start]).astype(float) ** 2 / 2 + ranks**2)
 
@@ -144,14 +150,16 @@ def lift(
 
     i, j = blocks.slot[p], blocks.slot[q]
     is_home = layout.home(i, j) == layout.block_of[q]
-    parts = _constraints(cliques, form, layout, i, j, is_home, is_anchor[i] & (i == j), is_free)
+    is_unit = is_anchor[i] & (i == j)
+    parts = _constraints(cliques, form, layout, i, j, is_home, is_unit, is_free)
     if not reduced:
         square = (rows.T @ rows).tocoo()
         place = (layout.block_of[square.row], layout.entry_of_places(square.row, square.col))
         parts.append(
             Part(ZERO, block_clique, sparse.csr_array((square.data, place), (len(orders), len(p))))
         )
-    parts = [part._replace(A=part.A @ to_entries) for part in parts]
+    entry_size = place_size[p] * place_size[q]
+    parts = [part._replace(A=part.A @ to_entries, size=abs(part.A) @ entry_size) for part in parts]
     column_clique = np.repeat(block_clique, ranks * (ranks + 1) // 2)
     own = -sparse.eye_array(variables, format="csr")
     parts.append(Part(CONE, column_clique, own, own=np.arange(variables)))
@@ -160,9 +168,15 @@ def lift(
     cost = np.bincount(layout.entry(objective.i, objective.j), objective.value, len(p))
     unscaled = to_entries.copy()
     unscaled.data *= np.repeat(scale[i] * scale[j], np.diff(unscaled.indptr))
-    every = np.arange(form.order)
-    variable_size = np.zeros(variables)
-    variable_size[variable_start[1:] - 1] = size[blocks.slot[free]] ** 2
+    squares = layout.entry(*[np.arange(form.order)] * 2)
+    lead = layout.entry_start[blocks.start[:-1]]
+    extent, relative = _extents(presolve, layout, free, is_unit[lead] | ~is_home[lead])
+    variable_extent = np.full(variables, np.inf)
+    variable_extent[variable_start[1:] - 1] = extent
+    # The first two parts hold a row for each unit entry, and one for each copy.
+    link = np.full(len(p), -1)
+    defined = np.concatenate([np.flatnonzero(is_unit), np.flatnonzero(~is_home & ~is_unit)])
+    link[defined] = np.arange(len(defined))
     stack = assemble(
         len(cliques),
         column_clique,
@@ -170,11 +184,33 @@ def lift(
         block_clique[ranks > 0],
         ranks[ranks > 0],
         c=cost @ to_entries,
-        reading=unscaled[layout.entry(every, every)],
-        size=variable_size,
-        semidefinite=True,
+        reading=unscaled[squares],
+        extent=variable_extent,
+        matrices=(
+            np.bincount(variable, (np.abs(cost) * entry_size)[entry], variables),
+            scale**2 * entry_size[squares],
+            link[lead][ranks > 0],
+            relative[ranks > 0],
+        ),
     )
-    return Lifted(stack, i[is_home], j[is_home], unscaled[is_home])
+    entry_start = offsets(np.bincount(cliques.clique_of[i[is_home]], minlength=len(cliques)))
+    return Lifted(stack, i[is_home], j[is_home], unscaled[is_home], entry_start)
+
+
+def _extents(
+    presolve: Presolve, layout: _Layout, free: Ints, is_linked: Bools
+) -> tuple[Floats, Bools]:
+    """Bounds on the diagonal of each Y, and by block whether they are multiples of its first entry.
+
+    In a whole tree the absolute bounds multiply down, and the relative ones do not.
+    """
+    blocks, block, sizes = layout.blocks, layout.block_of[free], presolve.sizes
+    slot, lead, (base, ratio) = blocks.slot[free], blocks.slot[blocks.start[block]], presolve.ratios
+    leads = np.bincount(block[slot == lead], minlength=len(is_linked)) > 0
+    strays = np.bincount(block[(base[slot] != lead) & (slot != lead)], minlength=len(is_linked))
+    relative = is_linked & leads & (strays == 0)
+    extent = np.where(relative[block], ratio[slot] * sizes[lead], presolve.extents[slot])
+    return np.maximum((extent / sizes[slot]) ** 2, LEAST_EXTENT), relative
 
 
 def _constraints(
@@ -214,16 +250,19 @@ def _constraints(
     ]
 
 
-def _null_bases(layout: _Layout, rows: Any, row_counts: Ints, is_anchor: Any) -> tuple[Any, Ints]:
-    """V for all blocks, with a row for each place, and the free place behind each column."""
+def _null_bases(
+    layout: _Layout, rows: Any, row_counts: Ints, is_anchor: Any
+) -> tuple[Any, Ints, Floats]:
+    """V for all blocks, with a row for each place; the free place behind each column; and by place,
+    the size of the terms that went into its row."""
     start = layout.blocks.start
     orders = np.diff(start)
-    # A pivot in a variable that no other row has keeps V sparse.
-    favour = np.where(np.bincount(rows.indices, minlength=len(layout.local)) > 1, 1 / 16, 1.0)
+    favour = np.where(np.bincount(rows.indices, minlength=len(layout.local)) > 1, SHARED_PIVOT, 1.0)
     room = int(np.sum(orders * (np.minimum(row_counts, orders) + 1)))
     out = (np.zeros(room, np.int64), np.zeros(room, np.int64), np.zeros(room))
+    size = np.zeros(len(layout.local))
     data = (rows.indptr.astype(np.int64), as_indices(rows.indices), rows.data)
-    count = _eliminate_blocks(start, offsets(row_counts), *data, favour, *out)
+    count = _eliminate_blocks(start, offsets(row_counts), *data, favour, *out, size)
     place, column, value = out[0][:count], out[1][:count], out[2][:count]
     is_free = np.zeros(len(layout.local), dtype=bool)
     is_free[column] = True
@@ -232,7 +271,7 @@ def _null_bases(layout: _Layout, rows: Any, row_counts: Ints, is_anchor: Any) ->
     is_free |= is_anchor & is_empty[layout.block_of]
     number = np.cumsum(is_free) - 1
     V = sparse.csr_array((value, (place, number[column])), (len(is_free), number[-1] + 1))
-    return V, np.flatnonzero(is_free)
+    return V, np.flatnonzero(is_free), size
 
 
 @compiled
@@ -246,6 +285,7 @@ def _eliminate_blocks(
     out_place: Ints,
     out_free: Ints,
     out_value: Floats,
+    size: Floats,
 ) -> int:
     count = 0
     for block in range(len(start) - 1):
@@ -260,9 +300,11 @@ def _eliminate_blocks(
         for a in range(order):
             if pivot_row[a] < 0:
                 out_place[count], out_free[count], out_value[count] = base + a, base + a, 1.0
+                size[base + a] = 1.0
                 count += 1
             elif a > 0:
                 for free in range(order):
+                    size[base + a] += history[pivot_row[a], free] if pivot_row[free] < 0 else 0.0
                     if pivot_row[free] < 0 and matrix[pivot_row[a], free] != 0:
                         out_place[count], out_free[count] = base + a, base + free
                         out_value[count] = -matrix[pivot_row[a], free]

@@ -11,9 +11,10 @@ from blockclique.solvers.backends.conic import ConicModel
 from blockclique.solvers.backends.memory import room_for
 from blockclique.solvers.choices import FORMULATIONS, require
 from blockclique.solvers.dnn.blocks import Cover, aggregated_blocks, chordal_blocks, whole_blocks
-from blockclique.solvers.dnn.lifting import BUILDING_BYTES, lift, presolved
+from blockclique.solvers.dnn.lifting import BUILDING_BYTES, lift
 from blockclique.solvers.result import Stop
 from blockclique.solvers.tree.cliques import as_one_clique
+from blockclique.solvers.tree.presolve import Presolve
 from blockclique.standard import standardise
 
 
@@ -46,7 +47,7 @@ def relax(
         room_for(2 * BUILDING_BYTES * nonzeros.sum(), None, f"the {method} relaxation")
 
     try:
-        stack = lift(whole, presolved(whole, reduced), blocks, reduced, budget, ones, ones).stack
+        stack = lift(Presolve(whole, ones), blocks, reduced, budget).stack
     except Stop as refusal:
         raise InputError(str(refusal)) from None
     zero, nonnegative = np.diff(stack.row_start)[:2].tolist()

@@ -1,41 +1,33 @@
 """The clique solver for the DNN relaxation. On a single clique it is the monolithic relaxation."""
 
-from collections.abc import Callable, Iterator
-from functools import cached_property
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
-from blockclique.arrays import Bools, Floats, Ints
+from blockclique.arrays import Bools, Ints
 from blockclique.form import Form, Monomials
 from blockclique.solvers.backends.memory import room_for
-from blockclique.solvers.dnn.blocks import Cover, aggregated_blocks
-from blockclique.solvers.dnn.lifting import BUILDING_BYTES, Lifted, lift, presolved
+from blockclique.solvers.dnn.blocks import Cover, chordal_blocks
+from blockclique.solvers.dnn.lifting import BUILDING_BYTES, Lifted, lift
+from blockclique.solvers.dnn.row_generation import generate_rows, is_tall
+from blockclique.solvers.dnn.settings import DnnSettings
+from blockclique.solvers.dnn.settling import Settling
+from blockclique.solvers.result import Status, Stop
 from blockclique.solvers.run import Run
 from blockclique.solvers.tree.batches import BatchSolver, Rejected
-from blockclique.solvers.tree.cliques import Cliques, as_one_clique
-from blockclique.solvers.tree.presolve import Presolve, hidden_zeros, rescale
-from blockclique.solvers.tree.retries import retry
-from blockclique.solvers.tree.side_problems import solve_form
+from blockclique.solvers.tree.cliques import as_one_clique
+from blockclique.solvers.tree.presolve import Presolve
+from blockclique.solvers.tree.side_problems import raised, solve_alone
 from blockclique.solvers.tree.solver import Diagonal, Solution, Solutions
 from blockclique.solvers.tree.waves import NoKernel
 
 # About ten cliques of order 4. Larger batches need more iterations than they save in calls.
 BATCH_COLUMNS = 64
-
-
-class DnnSettings(NamedTuple):
-    """Which relaxation to solve."""
-
-    reduced: bool = True
-    cover: Cover = aggregated_blocks
-    scale: Floats | None = None
-    """For a monolithic relaxation, the sizes of its vertices."""
-    spans_tree: bool = False
-    """Whether its one clique is a whole tree, taken as one."""
-    qop_is_unbounded: Callable[[Form], bool] | None = None
-    """A relaxation can be unbounded with no ray for a conic solver to find. A curve xx' of the QOP
-    is then the proof."""
+# Building a model cannot be interrupted, and takes at least this long for each nonzero.
+BUILDING_SECONDS = 1.5e-7
 
 
 class DnnSolver:
@@ -44,20 +36,31 @@ class DnnSolver:
     def __init__(self, presolve: Presolve, run: Run, settings: DnnSettings) -> None:
         self.cliques, self.presolve, self.run = presolve.cliques, presolve, run
         self.settings, self.compiled = settings, np.zeros(len(self.cliques), dtype=bool)
+        generates = (
+            settings.generates_rows and settings.reduced and settings.cover is not chordal_blocks
+        )
+        self.is_tall = is_tall(self.cliques) & generates
+        """By clique: it is solved by row generation, and has no part in the stacked models."""
         self._copies_that_fit = np.inf
 
     def kernel(self) -> NoKernel:
         return NoKernel()
 
     def solve(self, batch: Ints, diagonal: Diagonal) -> Iterator[Solutions]:
+        tall, batch = batch[self.is_tall[batch]], batch[~self.is_tall[batch]]
         for found in self._batches.solve(batch, diagonal) if len(batch) else ():
             if isinstance(found, Rejected):
-                found = Solutions.of(found.clique, self._retry(found, diagonal))
+                settling = Settling(
+                    self, self.settings, self._batches, self._build, found, diagonal
+                )
+                found = Solutions.of(found.clique, settling.result())
             yield found
+        for clique in tall.tolist():
+            yield Solutions.of(clique, self._generate_rows(clique, diagonal))
 
     def for_form(self, form: Form) -> "DnnSolver":
         settings = self.settings._replace(spans_tree=False)
-        return DnnSolver(Presolve(as_one_clique(form)), self.run, settings)
+        return DnnSolver(Presolve(as_one_clique(form)), self.run.careful(), settings)
 
     def entries(self, solved: Bools) -> Monomials:
         if not solved.any():
@@ -72,40 +75,35 @@ class DnnSolver:
         # The feasible set is convex, so a ray would make anchor 1 unbounded too.
         return np.zeros(len(batch), dtype=bool)
 
-    def _retry(self, rejected: Rejected, diagonal: Diagonal) -> Solution:
-        settings = self.settings
-        # The lifted form's weakness is not one of scale, and users come to see that weakness.
-        solution = retry(self, self._batches, rejected, diagonal, again=settings.reduced)
-        form = self.cliques.subproblem(rejected.clique, diagonal.value)
-        # A variable that can only be zero leaves the relaxation no interior point.
-        if solution.failure and settings.reduced and len(zero := hidden_zeros(as_one_clique(form))):
-            is_infeasible = zero[0] == 0
-            solution = (
-                Solution.infinite(np.inf)
-                if is_infeasible
-                else solve_form(self, form.with_zeros(zero))
-            )
-        is_open = not self.presolve.bounded[rejected.clique]
-        if solution.failure and is_open and settings.qop_is_unbounded:
-            return Solution.infinite(-np.inf) if settings.qop_is_unbounded(form) else solution
-        return solution
+    def _generate_rows(self, clique: int, diagonal: Diagonal) -> Solution:
+        form, own = self.cliques.subproblem(clique, diagonal.value), self.run.allowance
+        run = replace(self.run, allowance=None if own is None else own[[clique]], care=None)
+        settings = self.settings._replace(spans_tree=False, generates_rows=False)
+
+        def solve(part: Form) -> Solution:
+            return solve_alone(DnnSolver(Presolve(as_one_clique(part)), run, settings))
+
+        def is_unbounded() -> bool:
+            highest = raised(form, diagonal.doubt(self.cliques.slots(clique)))
+            return bool(settings.qop_is_unbounded and settings.qop_is_unbounded(highest))
+
+        return generate_rows(form, run, solve, is_unbounded)
 
     @cached_property
     def _batches(self) -> BatchSolver[Lifted]:
-        run, settings = self.run, self.settings
-        scale = self.presolve.sizes if settings.scale is None else settings.scale
+        run, settings, presolve = self.run, self.settings, self.presolve
+        if self.is_tall.any():
+            presolve = Presolve(self.cliques.emptied(self.is_tall))
         batches = BatchSolver(
-            *(self.cliques, run, run.backend, self._build, scale, BATCH_COLUMNS),
-            threads=1 if settings.scale is None else run.workers,
+            *(presolve, run, run.backend, partial(self._build, settings.cover), BATCH_COLUMNS),
+            threads=settings.threads,
             stops_early=settings.spans_tree and settings.reduced,
         )
         batches.parallel &= self._copies_that_fit >= run.workers
         return batches
 
-    def _build(self, cliques: Cliques, scale: Floats, size: Floats) -> Lifted:
-        reduced, cover = self.settings[:2]
-        form = rescale(presolved(cliques, reduced), scale)
-        return lift(cliques, form, cover(cliques), reduced, self._budget, scale, size)
+    def _build(self, cover: Cover, presolve: Presolve) -> Lifted:
+        return lift(presolve, cover(presolve.cliques), self.settings.reduced, self._budget)
 
     def _budget(self, clique: Ints, ranks: Ints, nonzeros: Any) -> None:
         heaviest = clique == np.argmax(np.bincount(clique, ranks.astype(float) ** 4 + nonzeros))
@@ -114,3 +112,6 @@ class DnnSolver:
         what = f"{backend.name}, on a matrix block of order {ranks.max()},"
         needed += BUILDING_BYTES * nonzeros.sum()
         self._copies_that_fit = room_for(needed, self.run.memory_limit, what)
+        left = self.run.seconds_left()
+        if left is not None and BUILDING_SECONDS * nonzeros.sum() > left:
+            raise Stop(Status.TIME_LIMIT, "the model could not be built within the time limit")

@@ -43,6 +43,7 @@ def establish(
     solved = ~np.isnan(table.eta) & (not table.failures)
     tested = solved & (cliques.has_parent | solver.ray_tested_at_top)
     tested |= solved & traits.polyhedral & ~traits.has_pairs
+    tested[table.untested] = False
     no_ray = (bounded | tested | relaxation_is_finite) & ~table.ray
     small = tree.orders <= 4
     note(Fact.ORDER_4 | Fact.BLOCKS_4, small)
@@ -69,7 +70,7 @@ def establish(
     note(Fact.UPDATE_KNOWN, known)
     candidates = rest & traits.convex_constraints & ~traits.lp
     for fact, wanted, diagonal in (
-        (Fact.CONVEX, known, table.diagonal.value - table.diagonal.error),
+        (Fact.CONVEX, known, table.diagonal.value),
         (Fact.CONVEX_BEFORE_UPDATE, True, cliques.diagonal),
     ):
         batch = np.flatnonzero(candidates & wanted)

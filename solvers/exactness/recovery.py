@@ -21,6 +21,7 @@ from blockclique.solvers.qop.traits import Traits
 from blockclique.solvers.run import Run
 from blockclique.solvers.tree.cliques import Cliques, descend
 from blockclique.solvers.tree.presolve import Presolve
+from blockclique.solvers.tree.solver import Solutions
 from blockclique.solvers.tree.table import Table
 from blockclique.solvers.tree.waves import waves
 
@@ -32,24 +33,29 @@ class _Offered:
     """Keeps the offered points, but for the enumerated cliques, whose choice depends on them."""
 
     def __init__(
-        self, cliques: Cliques, run: Run, offered: Floats, enumerated: Bools, barred: Bools
+        self, presolve: Presolve, run: Run, offered: Floats, enumerated: Bools, barred: Bools
     ) -> None:
-        self.cliques, self.run, self.compiled = cliques, run, np.ones(len(cliques), dtype=bool)
+        self.cliques, self.presolve, self.run = presolve.cliques, presolve, run
+        self.compiled = np.ones(len(self.cliques), dtype=bool)
         self.enumerated, self.barred, self.offered = enumerated, barred, offered * ~barred
 
     def kernel(self) -> Enumeration:
-        kernel = Enumeration.of(self.cliques, self.enumerated, self.barred)
-        best = np.zeros(max(len(kernel.minimiser), self.cliques.orders.max(initial=0)))
-        work = kernel.work._replace(best=best)
+        # Only the point is wanted, so no ray and no doubt need be looked into.
+        count, slots = len(self.cliques), len(self.barred)
+        kernel = Enumeration.of(self.presolve, self.enumerated, np.full(count, np.inf), self.barred)
+        minimiser = np.zeros(max(len(kernel.minimiser), self.cliques.orders.max(initial=0)))
         return kernel._replace(
-            kept=~self.enumerated, offered=self.offered, work=work, minimiser=best
+            extents=np.zeros(slots),
+            kept=~self.enumerated,
+            offered=self.offered,
+            minimiser=minimiser,
         )
 
 
 def candidates(
     presolve: Presolve, traits: Traits, report: Certificate, X: BlockMatrix, run: Run
 ) -> Iterator[Floats]:
-    """Points by vertex, the likeliest first. They are yet to be checked."""
+    """Points by slot, at anchor 1, the likeliest first. They are yet to be checked."""
     cliques = presolve.cliques
     clique_of, vertex = cliques.clique_of, cliques.vertex
     squares = np.maximum(X.at(vertex, vertex), 0.0)
@@ -66,11 +72,13 @@ def candidates(
     def point(by_roots: Bools, barred: Bools) -> Floats:
         offered = np.where(by_roots, roots, row)
         offered[cliques.anchors] = 1.0
-        solver = _Offered(cliques, run, offered, enumerated, barred & ~traits.is_anchor)
+        solver = _Offered(presolve, run, offered, enumerated, barred & ~traits.is_anchor)
         table = Table(cliques)
-        for _ in waves(table, solver):  # The kernel leaves only what lies above an overflow.
-            pass
-        return table.minimiser()
+        for wave in waves(table, solver):
+            # The kernel leaves only a clique that is feasible at best to rounding.
+            batch = np.concatenate(wave)
+            table.record(Solutions(batch, *np.full((3, len(batch)), np.inf)))
+        return table.point
 
     outside = enumerated[clique_of] & (roots**2 <= SUPPORT * presolve.sizes**2)
     yield point(by_roots, outside)

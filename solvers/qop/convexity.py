@@ -1,15 +1,18 @@
 """Whether quadratic forms are positive semidefinite, and their factors if they are."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from blockclique.arrays import Bools, Floats, Ints, as_indices, offsets
 from blockclique.jit import compiled
-from blockclique.solvers.checks.tolerances import EPSILON
+from blockclique.solvers.checks.definiteness import sparse_factor
+from blockclique.solvers.checks.tolerances import FORGIVEN_CURVATURE
 
-# A form that couples more variables than this is not tested.
-LARGEST_COUPLING = 5000
+# A form that couples more variables than this is left to a sparse or a blocked factorisation.
+LARGEST_COUPLING = 200
+NOT_SEMIDEFINITE, TOO_LARGE = -1, -2
 
 
 class Factors(NamedTuple):
@@ -31,13 +34,32 @@ def factorise(form: Ints, count: int, i: Ints, j: Ints, value: Floats, keep: boo
     lengths = np.bincount(form, minlength=count)
     first, last = (int(i.min()), int(j.max())) if len(i) else (0, 0)
     data = (offsets(lengths), as_indices(i - first), as_indices(j - first), value, last + 1 - first)
-    room = 0
-    while True:
-        out = (*np.zeros((3, room), np.int64), np.zeros(room))
-        rank, needed = _factorise(*data, *out)
-        if needed <= room or not keep:
-            return Factors(rank, out[0], out[1], out[2] + first, out[3])
-        room = needed
+    rank, needed = _factorise(*data, *np.zeros((3, 0), np.int64), np.zeros(0))
+    out = (*np.zeros((3, needed * keep), np.int64), np.zeros(needed * keep))
+    if needed and keep:
+        _factorise(*data, *out)
+    parts = [(out[0], out[1], out[2] + first, out[3])]
+    for p in np.flatnonzero(rank == TOO_LARGE):
+        span = slice(*data[0][p : p + 2])
+        vertices, factor = _factorise_large(i[span], j[span], value[span])
+        rank[p] = NOT_SEMIDEFINITE if factor is None else len(vertices)
+        if factor is not None and keep:
+            parts.append((np.full(factor.nnz, p), factor.row, vertices[factor.col], factor.data))
+    return Factors(
+        rank, *(parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True)))
+    )
+
+
+def _factorise_large(i: Ints, j: Ints, value: Floats) -> tuple[Ints, Any]:
+    """The vertices of one form, and its factor over them, or None."""
+    i, j, value = i[value != 0], j[value != 0], value[value != 0]
+    vertices, inverse = np.unique(np.concatenate([i, j]), return_inverse=True)
+    entries = np.where(i == j, value, value / 2)
+    upper = sparse.csc_array((entries, inverse.reshape(2, -1)), (len(vertices),) * 2)
+    factor = sparse_factor(upper, 0.0)
+    if factor is None:
+        factor = sparse_factor(upper, FORGIVEN_CURVATURE * len(vertices))
+    return vertices, factor
 
 
 def are_semidefinite(form: Ints, count: int, i: Ints, j: Ints, value: Floats) -> Bools:
@@ -74,9 +96,10 @@ def _factorise(
                     coupled[n] = vertex
                     n += 1
                     place[vertex] = n
-        passes &= n <= LARGEST_COUPLING
         for a in range(n):
             passes &= root[coupled[a]] > 0
+        refusal = TOO_LARGE if passes and n > LARGEST_COUPLING else NOT_SEMIDEFINITE
+        passes &= n <= LARGEST_COUPLING
         size = n if passes else 0
         matrix, column = np.zeros((size, size), np.float64), np.zeros(size, np.float64)
         for t in range(start[p], start[p + 1] if passes else 0):
@@ -92,7 +115,7 @@ def _factorise(
                 rank[p] += 1
 
         # Cholesky with the largest pivot first, until only rounding is left.
-        noise = 8 * EPSILON * size
+        noise = FORGIVEN_CURVATURE * size
         for _ in range(size):
             pivot = 0
             for a in range(size):
@@ -118,7 +141,7 @@ def _factorise(
             for b in range(size):
                 passes &= abs(matrix[a, b]) <= noise
         if not passes:
-            rank[p], written = -1, written_before
+            rank[p], written = refusal, written_before
         for t in range(start[p], start[p + 1]):
             place[i[t]] = place[j[t]] = 0
             root[i[t]] = 0.0

@@ -9,7 +9,7 @@ from blockclique.definite import may_be_copositive
 from blockclique.form import Monomials
 from blockclique.solvers.dnn.blocks import aggregated_tree
 from blockclique.solvers.qop.convexity import are_semidefinite
-from blockclique.solvers.qop.faces import is_copositive
+from blockclique.solvers.qop.copositivity import is_copositive
 from blockclique.solvers.tree.cliques import Cliques
 
 

@@ -9,8 +9,7 @@ from blockclique.arrays import Bools, Floats, Ints, offsets, segment_ids
 from blockclique.form import Form
 from blockclique.solvers.backends.stack import CONE, NONNEGATIVE, ZERO, ModelStack, Part, assemble
 from blockclique.solvers.qop.convexity import factorise
-from blockclique.solvers.tree.cliques import Cliques
-from blockclique.solvers.tree.presolve import forced_zero, rescale
+from blockclique.solvers.tree.presolve import Presolve, rescale
 
 
 class Unlifted(NamedTuple):
@@ -21,17 +20,18 @@ def _matrix(row: Ints, column: Ints, value: Any, shape: tuple[int, int]) -> Any:
     return sparse.csr_array((value * np.ones(len(row)), (row, column)), shape)
 
 
-def _chosen_part(cliques: Cliques, chosen: Bools, scale: Floats) -> tuple[Form, Bools, Floats]:
-    """The scaled form, its slots, and the factors that read a solution: 0 for a sure zero."""
-    live, zero = chosen[cliques.clique_of], forced_zero(cliques)
-    zero[cliques.anchors] = False
+def _chosen_part(presolve: Presolve, chosen: Bools) -> tuple[Form, Bools, Floats, Floats]:
+    """The scaled form, its slots, the factors that read a solution (0 for a sure zero), and the
+    scaled extents."""
+    cliques, scale, zero = presolve.cliques, presolve.sizes, presolve.zero.copy()
+    live, zero[cliques.anchors] = chosen[cliques.clique_of], False
     form = cliques.form.without(np.flatnonzero(~live)).with_zeros(np.flatnonzero(live & zero))
-    return rescale(form, scale), live, scale * ~zero
+    return rescale(form, scale), live, scale * ~zero, np.where(zero, 0.0, presolve.extents / scale)
 
 
-def convex_models(cliques: Cliques, chosen: Bools, scale: Floats, size: Floats) -> Unlifted:
+def convex_models(presolve: Presolve, chosen: Bools) -> Unlifted:
     """For the chosen cliques, whose constraints are convex. Free variables are whole again."""
-    form, is_column, scale = _chosen_part(cliques, chosen, scale)
+    cliques, (form, is_column, scale, extent) = presolve.cliques, _chosen_part(presolve, chosen)
     positive, negative = form.twins.T
     form = form.without(negative)
     is_column[negative] = is_column[cliques.anchors] = False
@@ -67,6 +67,11 @@ def convex_models(cliques: Cliques, chosen: Bools, scale: Floats, size: Floats) 
     )
     place = first[factors.form] + 2 + factors.square
     squares = _matrix(place, column[factors.vertex], 2 * factors.value, (count, n + 1))
+    # The factors are those of the constraint only to within what the test of convexity forgives.
+    on_diagonal, row_size = curved & (i == j), np.zeros(count)
+    diagonals = np.bincount(constraint[on_diagonal], value[on_diagonal], len(home))
+    row_size[heads] = (diagonals * np.bincount(constraint[on_diagonal], minlength=len(home)))[cones]
+    cone_rows = (spread[0] - spread[1]) @ affine - ones - squares
     parts = [
         part(ZERO, clique_of[rows.vertex[rows.start[:-1]]], linear),
         part(ZERO, home[equality], affine[equality]),
@@ -77,7 +82,7 @@ def convex_models(cliques: Cliques, chosen: Bools, scale: Floats, size: Floats) 
             -sparse.eye_array(n, format="csr")[signed],
             own=signed,
         ),
-        part(CONE, home.repeat(cone_size), (spread[0] - spread[1]) @ affine - ones - squares),
+        part(CONE, home.repeat(cone_size), cone_rows)._replace(size=row_size),
     ]
 
     i, j, value = form.objective
@@ -90,15 +95,15 @@ def convex_models(cliques: Cliques, chosen: Bools, scale: Floats, size: Floats) 
         c=np.bincount(column[j[~curved]], value[~curved], n).astype(float),
         P=sparse.coo_array((entries, at), (n, n)),
         reading=_matrix(*read, np.concatenate([scale[slots], -scale[negative]]), (form.order, n)),
-        size=size[slots],
+        extent=extent[slots],
     )
     return Unlifted(stack)
 
 
-def product_models(cliques: Cliques, chosen: Bools, scale: Floats, size: Floats) -> Unlifted:
+def product_models(presolve: Presolve, chosen: Bools) -> Unlifted:
     """For the chosen cliques, of the sign class: a variable for each square and each product
     that occurs, with `product^2 <= square * square`. Diagonal data leaves an LP."""
-    form, live, scale = _chosen_part(cliques, chosen, scale)
+    cliques, (form, live, scale, extent) = presolve.cliques, _chosen_part(presolve, chosen)
     slots, clique_of = np.flatnonzero(live), cliques.clique_of
     objective, rows, (start, i, j, value, equality) = form.objective, form.rows, form.quadratics
 
@@ -129,6 +134,8 @@ def product_models(cliques: Cliques, chosen: Bools, scale: Floats, size: Floats)
         *(len(cliques), clique_of[left], parts, clique_of[a], np.full(len(a), 3)),
         c=objective.value @ pick(objective.i, objective.j),
         reading=_matrix(slots, np.flatnonzero(left == right), scale[slots] ** 2, (form.order, n)),
-        size=size[left] * size[right],
+        extent=np.where(
+            np.minimum(extent[left], extent[right]) > 0, extent[left] * extent[right], 0.0
+        ),
     )
     return Unlifted(stack)

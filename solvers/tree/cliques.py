@@ -1,6 +1,6 @@
 """Every clique's subproblem, side by side in flat arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -59,6 +59,13 @@ class Cliques:
     def has_parent(self) -> Bools:
         return self.parent_slot < self.form.order
 
+    @cached_property
+    def twin(self) -> Ints:
+        """By slot, the other part of a free variable, or -1."""
+        twin = np.full(self.form.order, -1, dtype=np.int32)
+        twin[self.form.twins] = self.form.twins[:, ::-1]
+        return twin
+
     def slots(self, clique: int) -> slice:
         return slice(self.start[clique], self.start[clique + 1])
 
@@ -88,6 +95,24 @@ class Cliques:
             quadratics,
             form.twins[slice(*np.searchsorted(form.twins[:, 0], (first, last)))] - first,
             form.binaries[slice(*np.searchsorted(form.binaries, (first, last)))] - first,
+        )
+
+    def emptied(self, chosen: Bools) -> "Cliques":
+        """The same slots, with no term and no constraint in the chosen cliques."""
+        clique_of, gone = self.clique_of, chosen[self.clique_of]
+        form = self.form.without(np.flatnonzero(gone))
+
+        def starts(slots: Ints) -> Ints:
+            return np.searchsorted(clique_of[slots], np.arange(len(self) + 1))
+
+        return replace(
+            self,
+            form=form._replace(binaries=form.binaries[~gone[form.binaries]]),
+            diagonal=np.where(gone, 0.0, self.diagonal),
+            term_start=starts(form.objective.i),
+            row_start=starts(form.rows.vertex[form.rows.start[:-1]]),
+            pair_start=starts(form.pairs[:, 0]),
+            quadratic_start=starts(form.quadratics.i[form.quadratics.start[:-1]]),
         )
 
     def descend(self, ratios: Floats) -> Floats:

@@ -3,22 +3,29 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from blockclique.arrays import Bools, Floats, Ints, segment_ids
 from blockclique.form import Form
 from blockclique.jit import compiled
 from blockclique.solvers.tree.cliques import Cliques
+from blockclique.solvers.tree.extents import find_extents
 
+# Sizes only steer the scaling, so a few passes are enough.
 PASSES = 12
-LARGEST_PROBED = 60
+# Sizes stay within this factor of 1, so that a product of four does not overflow.
+WIDEST_SIZE = 2.0**200
 
 
 class Presolve:
-    """These facts for one set of cliques, each computed when it is first asked for."""
+    """These facts for one set of cliques, each computed when it is first asked for.
 
-    def __init__(self, cliques: Cliques) -> None:
-        self.cliques = cliques
+    `sizes` and `extents` may be given, where they are known better from elsewhere.
+    """
+
+    def __init__(
+        self, cliques: Cliques, sizes: Floats | None = None, extents: Floats | None = None
+    ) -> None:
+        self.cliques, self._sizes, self._extents = cliques, sizes, extents
 
     @cached_property
     def zero(self) -> Bools:
@@ -33,15 +40,34 @@ class Presolve:
 
     @cached_property
     def sizes(self) -> Floats:
-        """By slot."""
-        return natural_sizes(self.cliques)
+        """By slot, a guess in powers of two. It scales the models, and proves nothing."""
+        cliques, twins = self.cliques, self.cliques.form.twins
+        sizes = natural_sizes(cliques) if self._sizes is None else power_of_two(self._sizes)
+        sizes[twins] = sizes[twins].max(axis=1, keepdims=True)
+        sizes[cliques.anchors] = 1.0
+        return sizes
+
+    @cached_property
+    def extents(self) -> Floats:
+        """By slot, a proved bound on the root of X_ii at anchor 1, or inf."""
+        return find_extents(self.cliques, self._extents)
+
+    @cached_property
+    def ratios(self) -> tuple[Ints, Floats]:
+        """By slot, another slot k, and a proved bound on the root of X_ii / X_kk."""
+        return self.cliques.anchors[self.cliques.clique_of], self.extents
 
 
-def forced_zero(cliques: Cliques, anchors_vanish: bool = False) -> Bools:
-    """Slots that are zero in the QOP and in its relaxations, as far as signs show it."""
+def forced_zero(cliques: Cliques, anchors_vanish: bool = False, given: Ints | None = None) -> Bools:
+    """Slots that are zero in the QOP and in its relaxations, as far as signs show it.
+
+    The anchors, or the `given` slots, can be taken to be zero to begin with.
+    """
     form = cliques.form
     zero = np.zeros(form.order, dtype=bool)
     zero[cliques.anchors] = anchors_vanish
+    if given is not None:
+        zero[given] = True
     start, vertex, value = form.rows
     rows = (cliques.row_start, start, vertex, vertex, value, np.ones(len(start) - 1, dtype=bool))
     _propagate(*rows, zero)
@@ -72,33 +98,6 @@ def _propagate(
                         if i[t] == j[t] and not zero[i[t]]:
                             zero[i[t]] = changed = found = True
     return found
-
-
-def hidden_zeros(clique: Cliques) -> Ints:
-    """The vertices of one small clique that vanish although no signs show it.
-
-    Column i of X is nonnegative, solves the linear rows, and is zero at the partners of i.
-    One LP looks for such a column with a positive entry i, for every i at once.
-    """
-    from scipy.optimize import linprog
-
-    order, known = clique.form.order, forced_zero(clique)
-    if order > LARGEST_PROBED or not len(clique.form.rows.vertex) or known[0]:
-        return np.flatnonzero(known[:1])
-    form = rescale(clique.form, natural_sizes(clique))
-    start, vertex, value = form.rows
-    A = sparse.csr_array((value, vertex, start), (len(start) - 1, order))
-    upper = np.where(np.eye(order), 1.0, np.inf)
-    upper[:, known] = upper[*form.pairs.T] = upper[*form.pairs.T[::-1]] = 0.0
-    found = linprog(
-        -np.eye(order).ravel(),
-        A_eq=sparse.kron(sparse.eye_array(order), A),
-        b_eq=np.zeros(order * A.shape[0]),
-        bounds=np.column_stack([np.zeros(order**2), upper.ravel()]),
-    )
-    if not found.success or np.abs(value).min() < 1e-6:
-        return np.flatnonzero(known[:0])
-    return np.flatnonzero((found.x[:: order + 1] < 0.5) & ~known)
 
 
 def power_of_two(values: Floats) -> Floats:
@@ -140,9 +139,9 @@ def natural_sizes(cliques: Cliques) -> Floats:
         ratio = weight / np.abs(value[wanted])
         size[i[wanted]] = np.inf
         np.minimum.at(size, i[wanted], np.where(is_linear[wanted], ratio, np.sqrt(ratio)))
-        np.minimum(size, 2.0**200, out=size)
+        np.minimum(size, WIDEST_SIZE, out=size)
     size[size == 0] = 1.0
-    return power_of_two(np.maximum(size[:-1], 2.0**-200))
+    return power_of_two(np.maximum(size[:-1], 1 / WIDEST_SIZE))
 
 
 def rescale(form: Form, scale: Floats) -> Form:

@@ -1,112 +1,237 @@
-"""A clique whose answer was rejected is solved more sharply, and then rescaled."""
+"""Further attempts at a clique whose answer was rejected, and the best that they come to.
 
-import contextlib
+Every attempt's bound is valid, so the best of them stands, whichever attempt gave the value.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from blockclique.arrays import Floats
-from blockclique.form import Form
-from blockclique.solvers.backends.stack import cut
-from blockclique.solvers.checks.attempts import Attempt
-from blockclique.solvers.checks.residuals import is_improving_ray, proves_infeasible
-from blockclique.solvers.result import Failure, Status
-from blockclique.solvers.tree.batches import BatchSolver, Rejected, even_twins, read
+from blockclique.arrays import Floats, Ints
+from blockclique.solvers.backends.conic import ConicModel
+from blockclique.solvers.backends.stack import Batch, cut
+from blockclique.solvers.checks.attempts import Attempt, Standard, proves_infeasible
+from blockclique.solvers.checks.conic import scratch_size
+from blockclique.solvers.checks.tolerances import EPSILON
+from blockclique.solvers.result import Failure, Status, Stop
+from blockclique.solvers.tree.batches import BatchSolver, Rejected
+from blockclique.solvers.tree.centring import centre
 from blockclique.solvers.tree.cliques import as_one_clique
-from blockclique.solvers.tree.presolve import power_of_two
-from blockclique.solvers.tree.side_problems import Undecided, falls_at_zero, is_feasible
-from blockclique.solvers.tree.solver import CliqueSolver, Diagonal, Solution
+from blockclique.solvers.tree.presolve import Presolve
+from blockclique.solvers.tree.solver import Diagonal, Solution
 
-# A model with more variables than this is solved again at most once.
-CHEAP_COLUMNS = 3000
-RESCALINGS = 4
+# A retry asks this much more of the solver.
 SHARPER = 100.0
+# One rescaling moves a variable's size by at most this factor, since a small value may be noise.
 LARGEST_STEP = 2.0**10
+# A centred model's objective is scaled to this many times the error that is sought, which leaves
+# a solver a few digits to spare.
+ZOOM = 1e4
+# A margin is this many times the accuracy that the solver is asked for.
+MARGIN = 100.0
 # A point that violates its rows by more than this is not worth showing.
 WORTH_SHOWING = 1e-2
-FIRST = np.zeros(1, np.int64)
+OVERFLOW = Failure(Status.ERROR, "overflow: its value is beyond the range of floating point")
+
+Reader = Callable[["Retries", Attempt, Any, Floats | None], tuple[Solution, float]]
+"""From an attempt on a built model, and the map T back from its vertices, to a solution in the
+clique's own vertices and its violation."""
 
 
-def retry(
-    solver: CliqueSolver,
-    batches: BatchSolver[Any],
-    rejected: Rejected,
-    diagonal: Diagonal,
-    again: bool = True,
-) -> Solution:
-    """The best that further solves give. Without `again`, the rejected answer is only examined."""
-    (clique, attempt), tolerance = rejected, solver.run.tolerance
-    if not np.isfinite(attempt.batch.scale[0] * LARGEST_STEP):
-        message = "overflow: its value is beyond the range of floating point"
-        return Solution(failure=Failure(Status.ERROR, message))
-    slots, form = solver.cliques.slots(clique), solver.cliques.subproblem(clique, diagonal.value)
-    alone, scale, bounded = as_one_clique(form), batches.scale[slots], solver.presolve.bounded
-    is_curved = attempt.batch.model.P is None and len(attempt.batch.cones) > 0
-    is_nonlinear = len(form.pairs) + len(form.quadratics.i) > 0
-    # Where the model can be weakly infeasible, scaling up would hide a point that runs away.
-    largest_step = 1.0 if is_curved and is_nonlinear and not bounded[clique] else LARGEST_STEP
-    is_cheap = batches.columns[clique] <= CHEAP_COLUMNS
-    plan = [False] + [True] * RESCALINGS if is_cheap else [True]
-    if not again or not (is_cheap or attempt.solution.claim.definite):
-        plan = []
+class Retries:
+    """The attempts at one clique."""
 
-    def solution_of(attempt: Attempt, built: Any) -> tuple[Any, tuple[float, float, float]]:
-        x, only, start = attempt.solution.x, FIRST, alone.start
-        if not built:
-            batches.x[attempt.batch.column] = x
-            x, only, start = batches.x, np.array([clique]), solver.cliques.start
-        assert x is not None
-        stack = (built or batches.built).stack
-        found, residuals = read(only, np.ones(1, dtype=bool), attempt, stack, start, x)
-        entries = built.matrix(x) if hasattr(built, "matrix") else None
-        bound, value, error = found.bound[0], found.value[0], found.error[0]
-        return Solution(bound, value, error, found.point, None, entries), residuals
+    def __init__(
+        self, batches: BatchSolver[Any], rejected: Rejected, diagonal: Diagonal, read: Reader
+    ) -> None:
+        self.batches, self.run, self.read, self.clique = batches, batches.run, read, rejected.clique
+        whole, slots = batches.presolve, batches.cliques.slots(self.clique)
+        self.form, self.doubt = (
+            batches.cliques.subproblem(self.clique, diagonal.value),
+            diagonal.doubt(slots),
+        )
+        self.presolve = Presolve(as_one_clique(self.form), whole.sizes[slots], whole.extents[slots])
+        if len(batches.cliques) == 1:
+            self.presolve.ratios = whole.ratios
+        self.is_open = not whole.bounded[self.clique]
+        self.allowance = np.inf if self.run.allowance is None else self.run.allowance[self.clique]
+        self.is_careful = batches.standard.allowance[self.clique] == 0
+        self.stop: Stop | None = None
+        self.bound, self.is_infeasible = -np.inf, False
+        self.found: list[tuple[Solution, float, Attempt]] = []
+        self.last, self.constant = rejected.attempt, 0.0
+        self.last_model: tuple[Any, Floats | None] = (batches.built, None)
+        self.standard, self.first = batches.standard, rejected.attempt
+        self.overflows = not np.isfinite(rejected.attempt.batch.scale[0] * LARGEST_STEP)
+        if not self.overflows:
+            self.add(rejected.attempt)
 
-    first, built = attempt, None
-    best: tuple[Attempt, Any] = (attempt, None)
-    for rescales in [*plan, None]:
-        if attempt.scaled_error[0] < best[0].scaled_error[0]:
-            best = (attempt, built)
-        if attempt.scaled_error[0] <= tolerance:
-            break
-        if proves_infeasible(attempt.batch, attempt.solution.z):
+    @contextmanager
+    def until_stopped(self) -> Iterator[None]:
+        """Keep what has been found when time or memory runs out."""
+        try:
+            yield
+        except Stop as stop:
+            self.stop = stop
+
+    def add(self, attempt: Attempt) -> None:
+        """Take an attempt on the model that was solved last."""
+        rounding = 2 * EPSILON * abs(self.constant)
+        attempt = attempt._replace(
+            bound=attempt.bound + (self.constant - rounding),
+            value=attempt.value + self.constant,
+            error=attempt.error + rounding,
+        )
+        self.last, self.bound = attempt, np.fmax(self.bound, attempt.bound[0])
+        if np.isfinite(attempt.value[0]) and attempt.residuals[0, 0] < WORTH_SHOWING:
+            self.found.append((*self.read(self, attempt, *self.last_model), attempt))
+        if not self.is_done:
+            z = attempt.solution.z
+            self.is_infeasible = proves_infeasible(attempt.batch, z, self.standard)
+
+    def solve(self, presolve: Presolve, T: Floats | None = None, build: Any = None) -> None:
+        """Solve the clique in other units, or in the coordinates that T maps back from."""
+        with self.run.phase("build"):
+            built = (build or self.batches.build)(presolve)
+        clique, first = presolve.cliques, np.zeros(1, np.int64)
+        self.last_model, self.constant = (built, T), clique.constant
+        self.standard = Standard(
+            *(self.run.tolerance, self.batches.standard.floor[[self.clique]], np.zeros(1)),
+            *(clique.start, scratch_size(built.stack)),
+        )
+        batch = cut(built.stack, first, clique.start, clique.diagonal)
+        self.add(self.batches.attempt(batch, self.standard, SHARPER))
+
+    def sharpen(self) -> None:
+        """Solve the last model again, more sharply."""
+        self._again(None)
+
+    def widen_margin(self) -> None:
+        """If no bound came of the last model, solve it with a little taken off each cost.
+
+        Its multipliers then have that much to spare where no extent limits a variable.
+        """
+        if self.is_done or not np.isfinite(self.last.value[0]) or self.last.bound[0] > -np.inf:
+            return
+        batch = self.last.batch
+        margin = MARGIN * self.run.request(self.batches.backend, sharpen=SHARPER).tolerance
+        self._again(batch.model._replace(c=batch.model.c - margin * _signed_columns(batch)))
+
+    def bound_by(self, batch: Batch, slot_start: Ints, unit: float = 1.0) -> None:
+        """Take the bound of a relaxed model, whose objective is the clique's divided by `unit`."""
+        standard = Standard(0.0, np.zeros(1), np.zeros(1), slot_start, scratch_size(batch.stack))
+        accuracy = self.run.request(self.batches.backend, sharpen=SHARPER).tolerance
+        for margin in (0.0, MARGIN * accuracy, MARGIN**2 * accuracy):
+            model = batch.model._replace(c=batch.model.c - margin * _signed_columns(batch))
+            attempt = self.batches.attempt(batch, standard, SHARPER, model)
+            self.bound = np.fmax(self.bound, unit * attempt.bound[0])
+            self.is_infeasible |= proves_infeasible(batch, attempt.solution.z, standard)
+            if attempt.bound[0] > -np.inf or not np.isfinite(attempt.value[0]):
+                return
+
+    def rescale(self, may_grow: bool) -> None:
+        """Solve with each variable scaled to the size that it came out at."""
+        best, sizes = self.best(), self.presolve.sizes
+        assert best.point is not None
+        sizes = sizes * np.clip(
+            best.point / sizes, 1 / LARGEST_STEP, LARGEST_STEP if may_grow else 1
+        )
+        ratios, self.presolve = (
+            self.presolve.ratios,
+            Presolve(self.presolve.cliques, sizes, self.presolve.extents),
+        )
+        self.presolve.ratios = ratios
+        self.solve(self.presolve)
+
+    def recentre(self, point: Floats, spread: float = 0.0, build: Any = None) -> None:
+        """Solve around a point whose objective is about `spread` above the optimum."""
+        change = max(ZOOM * self.target(point), spread)
+        with self.run.phase("build"):
+            centred = centre(self.presolve, point, change) if 0 < change < np.inf else None
+        if centred:
+            self.solve(*centred, build)
+
+    def scale(self, point: Floats) -> float:
+        """What the tolerance is a share of: the size of the objective's terms at a point."""
+        i, j, value = self.form.objective
+        floor = min(self.batches.standard.floor[self.clique], np.abs(value).max(initial=0.0))
+        return max(float(np.abs(value * point[i] * point[j]).sum()), floor)
+
+    def target(self, point: Floats) -> float:
+        """The error that is sought."""
+        return min(self.run.tolerance * self.scale(point), self.allowance)
+
+    def best(self) -> Solution:
+        """The best bound, with the value that it supports best."""
+        return self._best()[0]._replace(bound=self.bound) if self.found else Solution(self.bound)
+
+    def gap(self) -> float:
+        """The error of `best`, or inf if its point is not feasible."""
+        if not self.found or self._best()[1] > self.run.tolerance:
+            return np.inf
+        best = self.best()
+        return abs(best.value - best.bound) + best.error
+
+    @property
+    def is_done(self) -> bool:
+        """Whether no further attempt is needed, or none is possible."""
+        if self.is_infeasible or self.overflows or self.last.solution.claim is Status.TIME_LIMIT:
+            return True
+        point = self.best().point
+        return point is not None and self.gap() <= self.target(point)
+
+    def result(self) -> Solution:
+        if self.overflows:
+            return Solution(failure=OVERFLOW)
+        if self.is_infeasible:
             return Solution.infinite(np.inf)
-        with contextlib.suppress(Undecided):
-            is_new = attempt is first or attempt.batch.model.P
-            if (
-                is_new
-                and not bounded[clique]
-                and _has_ray(solver, form, attempt, diagonal.doubt(slots))
-            ):
-                return Solution.infinite(-np.inf if is_feasible(solver, form) else np.inf)
-        if rescales is None or (rescales and not np.isfinite(attempt.scaled_error[0])):
-            break
-        batch = attempt.batch
-        if rescales:
-            step = np.clip(
-                solution_of(attempt, built)[0].point / scale, 1 / LARGEST_STEP, largest_step
-            )
-            scale = even_twins(alone, scale * power_of_two(step))
-            with solver.run.phase("build"):
-                size = np.clip(batches.scale[slots] / scale, 1, LARGEST_STEP)
-                built = batches.build(alone, scale, size)
-            batch = cut(built.stack, FIRST, alone.start, alone.diagonal)
-        attempt = batches.attempt(batch, batches.floor[[clique]], batches.sharpen * SHARPER)
+        best, gap, attempt = self.best(), self.gap(), self.first
+        if self.found:
+            attempt = self._best()[2]
+            self.run.measured.append(attempt.residuals[0])
+        scale = np.nan if best.point is None else self.scale(best.point)
+        if gap <= self.run.tolerance * scale:
+            return best
+        name, (claim, word) = self.batches.backend.name, attempt.solution[:2]
+        failure = Failure(
+            Status.ERROR if claim is Status.ERROR else Status.INACCURATE,
+            f"{name} said {word!r}, and {self._shortfall(gap / scale)}",
+        )
+        if self.last.solution.claim is Status.TIME_LIMIT:
+            failure = Failure(Status.TIME_LIMIT, f"{name} stopped: {self.last.solution.word}")
+        elif self.stop:
+            failure = Failure(self.stop.status, str(self.stop))
+        # A poor bound would spoil the parent's objective, and with it the value.
+        passes_up = self.batches.cliques.has_parent[self.clique]
+        return best._replace(failure=failure, bound=-np.inf if passes_up else best.bound)
 
-    attempt, solution = best[0], Solution()
-    if attempt.measures.primal[0] < WORTH_SHOWING and attempt.solution.x is not None:
-        solution, residuals = solution_of(*best)
-        solver.run.measured.append(residuals)
-    if (error := attempt.scaled_error[0]) <= tolerance:
-        return solution
-    said = f"{batches.backend.name} said {attempt.solution.word!r}"
-    check = f"the recomputed error is {error:.1e}" if error < np.inf else "gave no proof"
-    status = Status.ERROR if attempt.solution.claim is Status.ERROR else Status.INACCURATE
-    return solution._replace(bound=-np.inf, failure=Failure(status, f"{said}, and {check}"))
+    def _shortfall(self, scaled_error: float) -> str:
+        if scaled_error < np.inf:
+            return f"the recomputed error is {scaled_error:.1e}"
+        if self.found and self._best()[1] > self.run.tolerance:
+            return "its point is not feasible"
+        return "its multipliers prove no bound" if self.found else "gave no proof"
+
+    def _best(self) -> tuple[Solution, float, Attempt]:
+        def key(found: tuple[Solution, float, Attempt]) -> tuple[float, float]:
+            solution, violation, attempt = found
+            own_gap = attempt.residuals[0, 2] * attempt.batch.scale[0]
+            gap = abs(solution.value - self.bound) if self.bound > -np.inf else own_gap
+            return max(violation, self.run.tolerance), min(
+                gap, np.finfo(float).max
+            ) + solution.error
+
+        return min(reversed(self.found), key=key)
+
+    def _again(self, model: ConicModel | None) -> None:
+        self.add(self.batches.attempt(self.last.batch, self.standard, SHARPER, model))
 
 
-def _has_ray(solver: CliqueSolver, form: Form, attempt: Attempt, doubt: Floats) -> bool:
-    """A far-out optimum looks much like a ray, so the ray is sought again at anchor 0."""
-    if attempt.batch.model.P is not None:
-        return is_improving_ray(attempt.batch, attempt.solution.x)
-    return falls_at_zero(solver, form, doubt)
+def _signed_columns(batch: Batch) -> Floats:
+    """1 for the variables that cannot be negative: a matrix's diagonal, or those with a sign."""
+    if not batch.stack.semidefinite:
+        return 1.0 * (batch.stack.own_row[batch.column] >= 0)
+    parts = (np.eye(order)[np.tril_indices(order)] for order in batch.model.psd)
+    return np.concatenate([np.zeros(0), *parts])

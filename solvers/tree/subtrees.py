@@ -42,7 +42,7 @@ class _Parent(NamedTuple):
 def solve_irregular(table: Table, solver: CliqueSolver, batch: Ints) -> None:
     """Enter cliques that have an infeasible or unbounded child."""
     for clique in batch.tolist():
-        form, _, when_positive, when_zero, always = _parent(table, clique)
+        form, doubt, when_positive, when_zero, always = _parent(table, clique)
         with _unless_undecided(table, clique):
             if (
                 (len(always) and is_feasible(solver, form))
@@ -51,7 +51,7 @@ def solve_irregular(table: Table, solver: CliqueSolver, batch: Ints) -> None:
             ):
                 solution = Solution.infinite(-np.inf)
             else:
-                solution = solve_form(solver, form.with_zeros(when_positive))
+                solution = solve_form(solver, form.with_zeros(when_positive), doubt)
             table.record(Solutions.of(clique, solution))
 
 
@@ -63,7 +63,7 @@ def find_rays(table: Table, solver: CliqueSolver, regular: Ints, irregular: Ints
         irregular = irregular[has_parent[irregular] | solver.hides_ray(irregular)]
     for clique in [*irregular.tolist(), *regular[doubtful].tolist()]:
         form, doubt, when_positive, when_zero, always = _parent(table, clique)
-        with _unless_undecided(table, clique):
+        with _unless_undecided(table, clique, matters=has_parent[clique]):
             if len(always) or len(when_zero):
                 table.ray[clique] = True
             elif not solver.presolve.bounded[clique]:
@@ -86,10 +86,13 @@ def _parent(table: Table, clique: int) -> _Parent:
 
 
 @contextmanager
-def _unless_undecided(table: Table, clique: int) -> Iterator[None]:
+def _unless_undecided(table: Table, clique: int, matters: bool = True) -> Iterator[None]:
     try:
         yield
     except Undecided as undecided:
+        if not matters:
+            table.untested.append(clique)
+            return
         table.eta[clique] = np.nan
         if undecided.failure:
             status, message = undecided.failure

@@ -7,6 +7,7 @@ import numpy as np
 from blockclique.arrays import Bools, Floats, Ints
 from blockclique.form import Monomials
 from blockclique.jit import compiled_in_place
+from blockclique.precise import precise_sums, two_sum
 from blockclique.solvers.checks.tolerances import EPSILON
 from blockclique.solvers.result import Failure, Status
 from blockclique.solvers.tree.cliques import Cliques
@@ -51,6 +52,8 @@ class Table:
         )
         self.failures: dict[int, Failure] = {}
         self.entries: dict[int, Monomials] = {}
+        self.untested: list[int] = []
+        """Top cliques for which the test at anchor 0 gave no answer."""
         self.is_bound = True
         """False once a clique has passed up its value for want of a bound."""
 
@@ -72,11 +75,13 @@ class Table:
         if np.isinf(eta).any():
             value = np.inf if eta.max() == np.inf else -np.inf
             return Solution(value, value, failure=failure)
-        bound = self.cliques.constant + float(eta.sum())
-        if not np.isfinite(bound):
+        terms = np.append(eta, self.cliques.constant)
+        (total,), (is_exact,) = precise_sums(np.zeros(len(terms)), 1, terms, np.ones(len(terms)))
+        if not np.isfinite(total):
             message = "overflow: the optimum is beyond the range of floating point"
             return Solution(error=np.inf, failure=Failure(Status.ERROR, message))
-        value, error = bound + float(self.excess[tops].sum()), float(self.error[tops].sum())
+        bound = total if is_exact else total - 2 * EPSILON * abs(total)
+        value, error = total + self.excess[tops].sum(), self.error[tops].sum()
         return Solution(bound if self.is_bound else -np.inf, value, error, failure=failure)
 
     def gravest(self) -> tuple[int, Failure] | tuple[None, None]:
@@ -100,7 +105,7 @@ def update_diagonal(table: Columns, diagonal: Diagonal, clique: int) -> tuple[in
     """Add each child's eta at its anchor. Returns the clique's state, and whether a slot died."""
     state, has_dead, eta = READY, False, table.eta
     for s in range(table.start[clique] + 1, table.start[clique + 1]):
-        total, lost, magnitude = diagonal.value[s], 0.0, 0.0
+        total, lost, drift = diagonal.value[s], 0.0, 0.0
         for k in range(table.child_start[s], table.child_start[s + 1]):
             child = table.children[k]
             if eta[child] != eta[child]:
@@ -110,17 +115,17 @@ def update_diagonal(table: Columns, diagonal: Diagonal, clique: int) -> tuple[in
             if eta[child] == np.inf:
                 diagonal.dead[s] = has_dead = True
             elif abs(eta[child]) < np.inf:
-                # Kahan's summation, for the hub of a star.
-                term = eta[child] - lost
-                lost, total = ((total + term) - total) - term, total + term
-                magnitude += abs(eta[child])
+                total, rest = two_sum(total, eta[child])
+                lost, drift = lost + rest, drift + abs(lost + rest)
                 diagonal.excess[s] += table.excess[child]
-                diagonal.error[s] += table.error[child] + EPSILON * abs(eta[child])
+                diagonal.error[s] += table.error[child]
         if not abs(total) < np.inf:
             state = OVERFLOW
-        # What cancels to within its error has no sign that could make a parent unbounded.
-        is_noise = abs(total) < min(diagonal.error[s], 1e-7 * magnitude)
-        diagonal.value[s] = 0.0 if is_noise else total
+        elif drift > 0:
+            # The sum was rounded, and a bound is rounded down.
+            rounding = 2 * EPSILON * (abs(total + lost) + drift)
+            total, diagonal.excess[s] = total + lost - rounding, diagonal.excess[s] + 2 * rounding
+        diagonal.value[s] = total
     return state, has_dead
 
 

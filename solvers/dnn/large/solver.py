@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -14,7 +13,8 @@ from blockclique.solvers.checks.tolerances import error_floor
 from blockclique.solvers.dnn.blocks import Cover, aggregated_blocks
 from blockclique.solvers.dnn.large.model import reduced_orders
 from blockclique.solvers.dnn.large.relaxation import Relaxed, relax
-from blockclique.solvers.dnn.solver import DnnSettings, DnnSolver
+from blockclique.solvers.dnn.settings import DnnSettings
+from blockclique.solvers.dnn.solver import DnnSolver
 from blockclique.solvers.result import Failure, Status, Stop
 from blockclique.solvers.run import Run
 from blockclique.solvers.tree.cliques import Cliques, as_one_clique
@@ -156,20 +156,19 @@ class LargeDnnSolver:
     @cached_property
     def _rest(self) -> DnnSolver:
         """It sees the large cliques as empty, so that no conic model of them is built."""
-        presolve = Presolve(_emptied(self.cliques, self._is_large))
+        presolve = Presolve(self.cliques.emptied(self._is_large))
         return DnnSolver(presolve, self.run.fallback(), self.settings)
 
     def _relax(self, job: tuple[int, Form]) -> Relaxed:
         (clique, form), run, settings = job, self.run, self.settings
         constant = self.cliques.constant if len(self.cliques) == 1 else 0.0
-        scale = self.presolve.sizes if settings.scale is None else settings.scale
         return relax(
             form,
             partial(_allowance, run, constant, _floor(form)),
             self._deadline(clique),
             feasibility=run.tolerance,
             cover=settings.cover,
-            scale=scale[self.cliques.slots(clique)],
+            scale=self.presolve.sizes[self.cliques.slots(clique)],
             most_iterations=(run.options or {}).get("max_iter", np.inf),
         )
 
@@ -243,22 +242,3 @@ def _floor(form: Form) -> float:
 def _room(run: Run, orders: Ints) -> float:
     needed = BYTES_PER_ENTRY * float(np.sum(orders * (orders + 1.0) / 2))
     return room_for(needed, run.memory_limit, f"native, on a matrix block of order {orders.max()},")
-
-
-def _emptied(cliques: Cliques, chosen: Bools) -> Cliques:
-    """The same slots, with no term and no constraint in the chosen cliques."""
-    clique_of, gone = cliques.clique_of, chosen[cliques.clique_of]
-    form = cliques.form.without(np.flatnonzero(gone))
-
-    def starts(slots: Ints) -> Ints:
-        return np.searchsorted(clique_of[slots], np.arange(len(cliques) + 1))
-
-    return replace(
-        cliques,
-        form=form._replace(binaries=form.binaries[~gone[form.binaries]]),
-        diagonal=np.where(gone, 0.0, cliques.diagonal),
-        term_start=starts(form.objective.i),
-        row_start=starts(form.rows.vertex[form.rows.start[:-1]]),
-        pair_start=starts(form.pairs[:, 0]),
-        quadratic_start=starts(form.quadratics.i[form.quadratics.start[:-1]]),
-    )

@@ -8,7 +8,7 @@ from scipy import sparse
 from blockclique.arrays import Bools, Floats, Ints, segment_ids
 from blockclique.form import Form
 from blockclique.problem import Problem
-from blockclique.standard import substituted
+from blockclique.substitution import substitute
 
 
 class NaturalForm(NamedTuple):
@@ -58,9 +58,9 @@ def natural_form(form: Form, origin: Floats) -> NaturalForm:
 
     shift = sparse.coo_array((origin, (np.arange(order), np.zeros(order, int))), (order, order))
     T = (sparse.eye_array(order) - shift).tocsr()
-    _, a, b, cost = substituted(T, 0 * form.objective.i, *form.objective)
+    _, a, b, cost = substitute(T, 0 * form.objective.i, *form.objective)[0]
     Q = sparse.csr_array((cost, (a, b)), (order, order))
-    constraint, a, b, coefficient = substituted(
+    (constraint, a, b, coefficient), _ = substitute(
         T,
         np.concatenate([row[kept], count + segment_ids(start)]),
         np.concatenate([0 * kept, i]),

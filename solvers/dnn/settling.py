@@ -1,0 +1,212 @@
+"""A relaxation whose first answer was rejected: a witness, a better model, or a refusal."""
+
+import contextlib
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from blockclique.arrays import Floats
+from blockclique.form import Monomials
+from blockclique.solvers.backends.stack import cut
+from blockclique.solvers.checks.attempts import Attempt
+from blockclique.solvers.dnn.blocks import Cover, chordal_blocks, whole_blocks
+from blockclique.solvers.dnn.flat import with_parts_joined, without_flat_coordinates
+from blockclique.solvers.dnn.lifting import Lifted
+from blockclique.solvers.dnn.matrices import BlockMatrix
+from blockclique.solvers.dnn.reductions import hidden_zeros, implied_pairs
+from blockclique.solvers.dnn.settings import DnnSettings, QopAnswer
+from blockclique.solvers.result import Status
+from blockclique.solvers.tree.batches import BatchSolver, Rejected
+from blockclique.solvers.tree.centring import LARGEST_CENTRED
+from blockclique.solvers.tree.cliques import as_one_clique
+from blockclique.solvers.tree.feasibility import DUST
+from blockclique.solvers.tree.presolve import Presolve
+from blockclique.solvers.tree.retries import Retries
+from blockclique.solvers.tree.side_problems import Undecided, falls_at_zero, is_feasible, raised
+from blockclique.solvers.tree.solver import CliqueSolver, Diagonal, Solution
+
+# A model with more variables than this takes seconds, and is solved again only in a further pass.
+CHEAP_COLUMNS = 3000
+# A centred model is one dense block, which takes a second with this many degrees of freedom.
+MOST_DIMENSIONS = 30
+# Each round of centring or rescaling gains about half the solver's digits.
+ROUNDS = 3
+BORROWED = "the bound is that of the QOP, which the theorems show to have the same value"
+
+
+class Settling:
+    """The further work on one clique. `build` makes a model with a given cover."""
+
+    def __init__(
+        self,
+        solver: CliqueSolver,
+        settings: DnnSettings,
+        batches: BatchSolver[Lifted],
+        build: Callable[[Cover, Presolve], Lifted],
+        rejected: Rejected,
+        diagonal: Diagonal,
+    ) -> None:
+        self.solver, self.settings, self.run = solver, settings, solver.run
+        self.build_whole, self.is_cheap = (
+            partial(build, whole_blocks),
+            batches.columns[rejected.clique] <= CHEAP_COLUMNS,
+        )
+        self.first = int(batches.cliques.start[rejected.clique])
+        self.retries = retries = Retries(batches, rejected, diagonal, self._read)
+        form = retries.form
+        # The lifted form's weakness is what users come to see, and a chordal bound is no DNN value.
+        self.may_change = settings.reduced and settings.cover is not chordal_blocks
+        dimensions = form.order - len(form.twins) - len(form.rows.start)
+        self.is_small = form.order <= LARGEST_CENTRED and dimensions <= MOST_DIMENSIONS
+
+    def result(self) -> Solution:
+        retries = self.retries
+        with retries.until_stopped():
+            is_over = retries.overflows or retries.is_infeasible
+            is_over |= retries.last.solution.claim is Status.TIME_LIMIT
+            if not is_over and (found := self._work()):
+                return found
+        return retries.result()
+
+    def _work(self) -> Solution | None:
+        retries, form = self.retries, self.retries.form
+        qop = self.settings.qop(form)
+        if qop.solution.value == -np.inf and retries.doubt.any():
+            higher = self.settings.qop(raised(form, retries.doubt))
+            qop = higher._replace(solution=higher.solution._replace(bound=-np.inf))
+        value = np.nan if qop.solution.failure else qop.solution.value
+        if value == -np.inf or (value == np.inf and qop.is_exact):
+            self._rely_on(qop, "QOP unbounded" if value < 0 else "QOP infeasible")
+            return Solution.infinite(value)
+        point = qop.solution.point if np.isfinite(value) else None
+
+        if retries.is_careful:
+            self._reduce(point)
+        if self.is_small and self.may_change and point is not None and not retries.is_done:
+            retries.recentre(point, build=self.build_whole)
+        # With a flat direction that nothing limits, no floating-point multipliers give a bound.
+        if retries.bound == -np.inf or not self.is_small:
+            self._borrow(qop)
+        if not retries.is_done and retries.is_open and retries.bound == -np.inf:
+            with contextlib.suppress(Undecided):
+                if falls_at_zero(self.solver, form, retries.doubt):
+                    is_real = point is not None or is_feasible(self.solver, form)
+                    return Solution.infinite(-np.inf if is_real else np.inf)
+        if not retries.is_done and not retries.is_careful:
+            self._reduce(point)
+        if self.settings.reduced and (
+            self.is_cheap or retries.allowance < np.inf or retries.is_careful
+        ):
+            if retries.bound == -np.inf and retries.is_open and self.is_cheap:
+                self._bound_without_flat_directions(self.retries.presolve.sizes)
+            self._solve_again(point)
+            best = retries.best().point
+            if not retries.is_done and retries.is_open and self.is_cheap and best is not None:
+                self._bound_without_flat_directions(
+                    np.where(best > DUST * retries.presolve.sizes, best, retries.presolve.sizes)
+                )
+        self._borrow(qop)
+        return None
+
+    def _solve_again(self, point: Floats | None) -> None:
+        retries, form = self.retries, self.retries.form
+        # If the model is weakly infeasible, following the point would hide that it runs away.
+        is_nonlinear = len(form.pairs) + len(form.quadratics.i) > 0
+        may_run_away = retries.is_open and is_nonlinear and point is None
+        if not retries.is_done and self.is_cheap:
+            retries.sharpen()
+            retries.widen_margin()
+        for _ in range(ROUNDS if self.is_cheap else 1):
+            if retries.is_done or (best := retries.best()).point is None:
+                return
+            if self.is_small and self.may_change and not may_run_away:
+                gap = retries.gap()
+                spread = gap if gap < np.inf else retries.scale(best.point)
+                retries.recentre(self._mean(retries.found[-1][0]), spread, self.build_whole)
+            else:
+                retries.rescale(may_grow=not may_run_away)
+            retries.widen_margin()
+
+    def _bound_without_flat_directions(self, sizes: Floats) -> None:
+        retries, only = self.retries, np.zeros(1, np.int64)
+        whole = retries.presolve.cliques
+        form = whole.subproblem(0, whole.diagonal)
+        joined = with_parts_joined(form) if self.is_small and self.may_change else form
+        clique = as_one_clique(joined)
+        presolve = Presolve(clique, sizes, retries.presolve.extents)
+        with self.run.phase("build"):
+            built = (retries.batches.build if joined is form else self.build_whole)(presolve)
+        batch = cut(built.stack, only, clique.start, clique.diagonal)
+        if stack := without_flat_coordinates(batch) if batch.model.psd else None:
+            start = np.arange(2)
+            retries.bound_by(cut(stack, only, start, np.zeros(1)), start, batch.scale[0])
+        elif joined is not form:
+            retries.bound_by(batch, clique.start)
+
+    def _reduce(self, point: Floats | None) -> None:
+        """Solve again without the entries that can only be zero, if there are any."""
+        retries, form = self.retries, self.retries.form
+        if not self.may_change:
+            return
+        pairs = implied_pairs(form)
+        # A product with itself or with the anchor vanishes only with its variable.
+        is_zero = (pairs[:, 0] == pairs[:, 1]) | (pairs[:, 0] == 0)
+        zero, pairs = pairs[is_zero, 1], pairs[~is_zero]
+        is_probed = form.order <= LARGEST_CENTRED and len(form.rows.vertex) > 0
+        if is_probed and len(hidden := hidden_zeros(form, self.settings.qop, point)):
+            self.run.rational.append(True)
+            zero = np.union1d(zero, hidden)
+        if 0 in zero:
+            retries.is_infeasible = True
+        elif len(zero) + len(pairs):
+            form = form._replace(pairs=np.concatenate([form.pairs, pairs])).with_zeros(zero)
+            old = retries.presolve
+            retries.presolve = Presolve(as_one_clique(form), old.sizes, old.extents)
+            retries.found.clear()
+            retries.solve(retries.presolve)
+
+    def _borrow(self, qop: QopAnswer) -> None:
+        """Take the QOP's bound where it is the relaxation's too, and say so if it is needed."""
+        retries, bound = self.retries, qop.solution.bound
+        if qop.is_exact and not qop.solution.failure and retries.bound < bound < np.inf:
+            if not retries.is_done:
+                self.run.notes[BORROWED] = None
+            elif not retries.is_careful:
+                return
+            retries.bound = bound
+            self.run.rational.extend([True] * qop.is_rational)
+
+    def _rely_on(self, qop: QopAnswer, word: str) -> None:
+        is_unbounded = qop.solution.value < 0
+        self.run.record("exact", word, Status.UNBOUNDED if is_unbounded else Status.INFEASIBLE)
+        self.run.rational.extend([True] * qop.is_rational)
+
+    def _mean(self, solution: Solution) -> Floats:
+        """The anchor's row of X, as a point."""
+        form, (positive, negative) = self.retries.form, self.retries.form.twins.T
+        assert solution.entries is not None
+        point = BlockMatrix(form.order, solution.entries, str).completion()[0]
+        point[negative] = -point[positive]
+        return np.maximum(point, 0.0)
+
+    def _read(
+        self, retries: Retries, attempt: Attempt, built: Lifted, T: Floats | None
+    ) -> tuple[Solution, float]:
+        x, point, first = (
+            attempt.solution.x,
+            attempt.point,
+            self.first * (built is retries.batches.built),
+        )
+        assert x is not None
+        entries = built.clique_matrix(attempt.batch.cliques[0], first, x)
+        if T is not None:
+            X = np.zeros((T.shape[1],) * 2)
+            X[entries.i, entries.j] = X[entries.j, entries.i] = entries.value
+            whole = retries.batches.built
+            span = slice(*whole.entry_start[retries.clique : retries.clique + 2])
+            X, i, j = T @ X @ T.T, whole.i[span] - self.first, whole.j[span] - self.first
+            entries, point = Monomials(i, j, X[i, j]), np.sqrt(np.maximum(X.diagonal(), 0.0))
+            point[0] = 1.0
+        solution = Solution(-np.inf, attempt.value[0], attempt.error[0], point, None, entries)
+        return solution, attempt.residuals[0, 0]

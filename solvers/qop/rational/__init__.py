@@ -1,0 +1,1 @@
+"""Small cliques with linear rows and pairs, solved in rational arithmetic."""
