@@ -8,7 +8,7 @@ from blockclique.problem import Problem
 from blockclique.solvers.checks.tolerances import objective_floor
 from blockclique.solvers.dnn.settling import BORROWED
 from blockclique.solvers.outcome import Outcome
-from blockclique.solvers.result import Status
+from blockclique.solvers.result import Failure, Status
 from blockclique.solvers.run import Run
 
 
@@ -58,9 +58,11 @@ def judge(problem: Problem, run: Run, outcome: Outcome, claim: Claim) -> Verdict
     if reference:
         known = min(known, reference.value + reference.error)
         if claim.is_qop_value and reference.bound - value > allowed:
-            failure = failure or (Status.INACCURATE, _contradiction(problem, reference.bound))
+            failure = failure or Failure(
+                Status.INACCURATE, _contradiction(problem, reference.bound)
+            )
     if value - known > allowed:
-        failure = failure or (Status.INACCURATE, _contradiction(problem, known))
+        failure = failure or Failure(Status.INACCURATE, _contradiction(problem, known))
     # No relaxation is above a point of the QOP.
     above = min(above, max(known - value, 0.0))
     error = max(abs(value - bound), above)

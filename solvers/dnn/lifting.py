@@ -187,7 +187,7 @@ def lift(presolve: Presolve, blocks: Blocks, reduced: bool, budget: Budget) -> L
         reading=unscaled[squares],
         extent=variable_extent,
         matrices=(
-            np.bincount(variable, (np.abs(cost) * entry_size)[entry], variables),
+            np.bincount(variable, (np.abs(cost) * entry_size)[entry], variables).astype(float),
             scale**2 * entry_size[squares],
             link[lead][ranks > 0],
             relative[ranks > 0],

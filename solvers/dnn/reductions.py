@@ -97,7 +97,7 @@ def hidden_zeros(form: Form, qop: Callable[[Form], QopAnswer], point: Floats | N
         found = column(plain, plain[:0])
         zero[plain] = found is None
         unknown[plain] = False if found is None or not found[plain].any() else found[plain] == 0
-    for vertex in np.flatnonzero(unknown):
+    for vertex in np.flatnonzero(unknown).tolist():
         zero[vertex] = column(np.array([vertex]), _partners(form, vertex)) is None
     return as_indices(np.flatnonzero(zero))
 

@@ -8,7 +8,7 @@ from blockclique.form import Form, Monomials, Quadratics, Rows
 from blockclique.solvers.dnn.large.relaxation import Allowance, relax
 from blockclique.solvers.proof.relaxation import Relaxation, Scaled
 from blockclique.solvers.result import Status
-from blockclique.standard import substituted
+from blockclique.substitution import substitute
 
 
 def solve_by_splitting(
@@ -66,12 +66,12 @@ def _as_form(relaxation: Relaxation, clique: int, diagonal: Floats) -> Form:
 
     _, i, j, value = own(relaxation.objective)
     i, j, value = np.append(i, every), np.append(j, every), np.append(value, diagonal)
-    objective = Monomials(*substituted(T, 0 * i, i, j, value)[1:])
-    row, _, vertex, value = substituted(T, *own(relaxation.equations))
+    objective = Monomials(*substitute(T, 0 * i, i, j, value)[0][1:])
+    row, _, vertex, value = substitute(T, *own(relaxation.equations))[0]
     rows = Rows.of(row, vertex, value)
     _, i, j, _ = own(relaxation.pairs)
     pairs = np.column_stack([i, j])
-    row, i, j, value = substituted(T, *own(relaxation.quadratics))
+    row, i, j, value = substitute(T, *own(relaxation.quadratics))[0]
     is_equality = layout.constraints.is_equality[relaxation.quadratics.source]
     quadratics = Quadratics.of(row, i, j, -value, is_equality)
     # A pair with a free variable is left out, and so gets no multiplier.

@@ -54,7 +54,7 @@ def _work_on(solver: CliqueSolver, retries: Retries) -> Solution | None:
     if in_x and retries.form.order <= LARGEST_CENTRED:
         point = _middle(retries.form) if point is None else point
         for _ in range(ROUNDS):
-            if retries.is_done:
+            if retries.is_done or point is None:
                 break
             gap = retries.gap()
             retries.recentre(point, gap if gap < np.inf else retries.scale(point))
@@ -198,6 +198,6 @@ def convexified(form: Form, extents: Floats) -> tuple[Form, float] | None:
         ),
         return_inverse=True,
     )
-    value = np.bincount(inverse, np.concatenate([value, shift / u**2, -shift / u]))
+    value = np.bincount(inverse, np.concatenate([value, shift / u**2, -shift / u])).astype(float)
     i, j = map(as_indices, np.divmod(keys, form.order))
     return form._replace(objective=Monomials(i, j, value)), shift * len(u) / 4

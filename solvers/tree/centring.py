@@ -105,7 +105,7 @@ def _steps(H: Floats, change: float, guess: Floats, limit: Floats | float = np.i
 def _conjugate(Q: Rationals, V: Rationals, is_free: Bools) -> Rationals:
     """Take each free coordinate out of the others, where the objective is convex in both."""
     H, waiting = congruence(Q, V), list(range(1, V.shape[1]))
-    for p in np.flatnonzero(is_free) + 1:
+    for p in (np.flatnonzero(is_free) + 1).tolist():
         if H[p, p] <= 0:
             continue
         waiting.remove(p)
@@ -145,7 +145,7 @@ def _as_form(
     row = np.repeat(np.arange(len(parts)), [len(part.i) for part in parts])
     i, j, value = map(np.concatenate, zip(form.objective.where(slice(0)), *parts, strict=True))
     centred = Form(
-        *(expand.shape[1], monomials(Q), Rows.of(*np.nonzero(A), A[A != 0])),
+        *(expand.shape[1], monomials(Q), Rows.of(np.nonzero(A)[0], np.nonzero(A)[1], A[A != 0])),
         *(np.sort(number[form.pairs], axis=1), Quadratics.of(row, i, j, value, equality)),
         *(as_indices(np.column_stack([free, count + np.arange(len(free))])), form.binaries[:0]),
     )

@@ -57,4 +57,4 @@ def independent_rows(form: Form) -> Bools:
     eliminate(
         matrix, history, count, form.order, np.ones(form.order), np.zeros(form.order, np.int64)
     )
-    return matrix.any(axis=1)
+    return np.count_nonzero(matrix, axis=1) > 0

@@ -232,6 +232,6 @@ class Retries:
 def _signed_columns(batch: Batch) -> Floats:
     """1 for the variables that cannot be negative: a matrix's diagonal, or those with a sign."""
     if not batch.stack.semidefinite:
-        return 1.0 * (batch.stack.own_row[batch.column] >= 0)
+        return (batch.stack.own_row[batch.column] >= 0).astype(float)
     parts = (np.eye(order)[np.tril_indices(order)] for order in batch.model.psd)
     return np.concatenate([np.zeros(0), *parts])

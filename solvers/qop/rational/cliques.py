@@ -63,7 +63,7 @@ class RationalCliques:
 
         That rounding is all there is to see where a large constant cancels against them.
         """
-        tops = np.flatnonzero(~self.cliques.has_parent) if self.eta else ()
+        tops = np.flatnonzero(~self.cliques.has_parent).tolist() if self.eta else []
         if not np.isfinite(total.bound) or not any(top in self.eta for top in tops):
             return total
         terms = (self.eta[top] if top in self.eta else rational(table.eta[top]) for top in tops)

@@ -91,7 +91,8 @@ def _examine(problem: Polyhedral, face: _Face, best: Minimum, spend: Spend) -> t
     positive, negative = V > 0, V < 0
     if (problem.signed & negative[:, 0] & ~positive.any(axis=1)).any():
         return nothing, ()
-    open_pairs = problem.pairs[(positive | negative).any(axis=1)[problem.pairs].all(axis=1)]
+    can_move = np.count_nonzero(positive | negative, axis=1) > 0
+    open_pairs = problem.pairs[can_move[problem.pairs].all(axis=1)]
     G, free = V[problem.signed & negative.any(axis=1)], problem.free[face.vertices]
 
     def unbounded_if_feasible() -> tuple[Minimum, Any]:
