@@ -63,6 +63,7 @@ nav:
       - formats.md
       - generators.md
       - solvers.md
+      - native.md
       - exactness.md
       - proofs.md
   - Benchmarks:
