@@ -44,6 +44,8 @@ class Run:
     """By clique, whether to go through every exact step, however good the first answer looks."""
     rational: list[bool] = field(default_factory=list)
     """Not empty once the answer rests on rational arithmetic, and so on exact data."""
+    memo: dict[Any, Any] = field(default_factory=dict)
+    """Dear results, kept by their solvers so that a further pass need not repeat them."""
     timings: dict[str, float] = field(default_factory=lambda: dict.fromkeys(PHASES, 0.0))
     claims: dict[tuple[str, str, Status], None] = field(default_factory=dict)
     """Each distinct (solver, its word, the word in our terms)."""

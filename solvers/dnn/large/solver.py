@@ -1,5 +1,6 @@
 """The clique solver that gives large blocks to the splitting method, and the rest to Clarabel."""
 
+import hashlib
 import time
 from collections.abc import Iterator
 from functools import cached_property, partial
@@ -19,7 +20,7 @@ from blockclique.solvers.result import Failure, Status, Stop
 from blockclique.solvers.run import Run
 from blockclique.solvers.tree.cliques import Cliques, as_one_clique
 from blockclique.solvers.tree.presolve import Presolve
-from blockclique.solvers.tree.side_problems import solve_form
+from blockclique.solvers.tree.side_problems import raised, solve_form
 from blockclique.solvers.tree.solver import CliqueSolver, Diagonal, Solution, Solutions
 from blockclique.solvers.tree.waves import NoKernel
 
@@ -136,11 +137,12 @@ class LargeDnnSolver:
         mapper = self.run.map if copies >= self.run.workers else map
         found = mapper(self._relax, list(zip(large, forms, strict=True)))  # type: ignore[operator]
         for clique, form, relaxed in zip(large, forms, found, strict=True):
-            yield Solutions.of(clique, self._conclude(clique, form, relaxed))
+            doubt = diagonal.doubt(self.cliques.slots(clique))
+            yield Solutions.of(clique, self._conclude(clique, form, doubt, relaxed))
 
     def for_form(self, form: Form) -> CliqueSolver:
         settings = self.settings._replace(spans_tree=False)
-        return relaxation_solver(Presolve(as_one_clique(form)), self.run, settings)
+        return relaxation_solver(Presolve(as_one_clique(form)), self.run.careful(), settings)
 
     def entries(self, solved: Bools) -> Monomials:
         if not solved.any():
@@ -160,17 +162,28 @@ class LargeDnnSolver:
         return DnnSolver(presolve, self.run.fallback(), self.settings)
 
     def _relax(self, job: tuple[int, Form]) -> Relaxed:
-        (clique, form), run, settings = job, self.run, self.settings
+        """The method is deterministic, so a further pass reuses what it would only repeat."""
+        (clique, form), run = job, self.run
+        deadline, key = self._deadline(clique), _fingerprint(form)
+        limit = np.inf if run.allowance is None else float(run.allowance[clique])
+        earlier: Relaxed | None = run.memo.get(key)
+        if earlier and (
+            earlier.status is not Status.OPTIMAL
+            or earlier.value - earlier.bound + earlier.error <= limit
+        ):
+            return earlier
         constant = self.cliques.constant if len(self.cliques) == 1 else 0.0
-        return relax(
+        found = relax(
             form,
-            partial(_allowance, run, constant, _floor(form)),
-            self._deadline(clique),
+            partial(_allowance, run, limit, constant, _floor(form)),
+            deadline,
             feasibility=run.tolerance,
-            cover=settings.cover,
+            cover=self.settings.cover,
             scale=self.presolve.sizes[self.cliques.slots(clique)],
             most_iterations=(run.options or {}).get("max_iter", np.inf),
         )
+        run.memo[key] = found
+        return found
 
     def _deadline(self, clique: int) -> float | None:
         own, self._work_left[clique] = self._work_left[clique], 0.0
@@ -180,14 +193,15 @@ class LargeDnnSolver:
         now = time.perf_counter()
         return now + (1 - LEFT_FOR_SMALL) * share * (self.run.deadline - now)
 
-    def _conclude(self, clique: int, form: Form, found: Relaxed) -> Solution:
-        self.run.record("native", found.word, found.status)
+    def _conclude(self, clique: int, form: Form, doubt: Floats, found: Relaxed) -> Solution:
+        run, solution = self.run, _solution(found)
+        run.record("native", found.word, found.status)
         if found.status is Status.INFEASIBLE:
             return Solution.infinite(np.inf)
-        solution = _solution(found)
-        if found.status is Status.INACCURATE:
+        # Only the conic route has the exact steps that a pass for care asks for.
+        if found.status is Status.INACCURATE or (run.care is not None and run.care[clique]):
             try:
-                if other := self._second_opinion(clique, form, found):
+                if other := self._second_opinion(clique, form, doubt, found.bound):
                     return other
             except Stop as stop:
                 if stop.status is Status.TIME_LIMIT:
@@ -195,22 +209,25 @@ class LargeDnnSolver:
         if solution.entries is not None and found.iterations:
             gap = (found.value - found.bound) / max(abs(found.value), _floor(form))
             # The dual is repaired before it is used, so it has no residual.
-            self.run.measured.append((found.residual, 0.0, gap))
+            run.measured.append((found.residual, 0.0, gap))
         return solution
 
-    def _second_opinion(self, clique: int, form: Form, found: Relaxed) -> Solution | None:
-        """Clarabel's answer if it can give one, or else a ray of the QOP."""
-        settings = self.settings
-        if self._orders[clique] <= LARGEST_HANDED_OVER:
-            conic = DnnSolver(self.presolve, self.run.fallback(), settings)
-            other = solve_form(conic, form)
-            if other.failure or not other.value + other.error >= found.bound:
-                return None
-            return other._replace(bound=min(max(other.bound, found.bound), other.value))
-        falls = settings.qop_is_unbounded
-        return (
-            Solution.infinite(-np.inf) if found.bound == -np.inf and falls and falls(form) else None
-        )
+    def _second_opinion(
+        self, clique: int, form: Form, doubt: Floats, bound: float
+    ) -> Solution | None:
+        """Clarabel's answer with the better of the bounds, or else a ray of the QOP."""
+        if self._orders[clique] > LARGEST_HANDED_OVER:
+            falls = self.settings.qop_is_unbounded
+            is_unbounded = bound == -np.inf and falls and falls(raised(form, doubt))
+            return Solution.infinite(-np.inf) if is_unbounded else None
+        key = ("clarabel", _fingerprint(form))
+        if key not in self.run.memo:
+            self.run.memo[key] = solve_form(self._rest, form, doubt)
+        other: Solution = self.run.memo[key]
+        if np.isnan(other.value) or (other.value == -np.inf and bound > -np.inf):
+            return None
+        bound = max(other.bound, bound)
+        return other._replace(bound=bound, value=max(other.value, bound))
 
 
 def _solution(found: Relaxed) -> Solution:
@@ -227,11 +244,20 @@ def _solution(found: Relaxed) -> Solution:
     return Solution(found.bound, found.value, found.error, point, failure, found.entries)
 
 
-def _allowance(run: Run, constant: float, floor: float, value: float, magnitude: float) -> float:
-    """The scaled and the relative tolerance of `solve`, whichever is less."""
+def _allowance(
+    run: Run, limit: float, constant: float, floor: float, value: float, magnitude: float
+) -> float:
+    """The least of the scaled tolerance, the relative one, and the limit of a further pass."""
     size = abs(value + constant)
     scaled = run.tolerance * max(magnitude, size, floor)
-    return TOLERANCE_SHARE / run.sharpen * min(scaled, run.relative_tolerance * max(1.0, size))
+    return min(TOLERANCE_SHARE * min(scaled, run.relative_tolerance * max(1.0, size)), limit)
+
+
+def _fingerprint(form: Form) -> bytes:
+    digest = hashlib.sha256()
+    for part in (*form.objective, *form.rows, form.pairs, *form.quadratics, form.twins):
+        digest.update(f"{form.order} {part.dtype} {part.shape}".encode() + part.tobytes())
+    return digest.digest()
 
 
 def _floor(form: Form) -> float:

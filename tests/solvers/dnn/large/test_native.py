@@ -103,3 +103,11 @@ def test_a_block_that_does_not_fit_is_refused():
     result = solve(instance.problem, "dense", "native", memory_limit=1e6)
     assert result.status is Status.MEMORY_LIMIT
     assert "native, on a matrix block of order 301" in result.message
+
+
+def test_a_further_pass_does_not_repeat_a_run_that_failed(monkeypatch):
+    calls, relax = [], solver.relax
+    monkeypatch.setattr(solver, "relax", lambda *a, **k: calls.append(1) or relax(*a, **k))
+    instance = generate("linear", cliques=40, seed=1, version=2)
+    result = solve(instance.problem, "dense", "native", solver_options={"max_iter": 30})
+    assert len(calls) == 1 and -np.inf < result.bound <= instance.optimum
