@@ -2,7 +2,9 @@
 
     python benchmarks/targets.py [NAME ...]
 
-Run it on a quiet machine. Every timed solve is checked against the planted optimum.
+Each section runs alone. Together they take about six minutes, apart from `dense`, which runs only
+when it is named. Use a quiet machine. The instances are of generator version 2, and every timed
+solve is checked against the planted optimum.
 """
 
 import json
@@ -12,7 +14,10 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -25,37 +30,62 @@ from blockclique.solvers.dnn.relaxation import relax
 from blockclique.solvers.tree.decomposition import Decomposition
 
 Line = tuple[str, str]
+PEER_CLIQUES = 10_000
 
 
-def timed(instance: Instance, method: str, repeats: int = 5, **options: object) -> Result:
-    """The median of whole `solve` calls on freshly read problems, after a warm-up on another."""
-    warm_up = generate(instance.parameters["family"], cliques=20, seed=99).problem
-    solve(warm_up, method, **options)
-    results = []
-    with tempfile.TemporaryDirectory() as folder:
-        write(instance, Path(folder, "instance.npz"))
-        for _ in range(repeats):
-            results.append(solve(read(Path(folder, "instance.npz")), method, **options))
-    result = sorted(results, key=lambda result: result.seconds)[repeats // 2]
+def planted(family: str, cliques: int, shape: str = "random", seed: int = 1) -> Instance:
+    return generate(family, cliques=cliques, shape=shape, seed=seed, version=2)
+
+
+def checked(instance: Instance, result: Result) -> Result:
     error = instance.scaled_error(result.value)
-    if result.status != "optimal" or not error <= options.get("tolerance", 1e-6):
-        raise SystemExit(f"{method}: {result.status}, scaled error {error}: {result.message}")
+    if result.status != "optimal" or not error <= 1e-6:
+        raise SystemExit(f"{result.method}: {result.status}, error {error}: {result.message}")
     return result
+
+
+@contextmanager
+def solving(instance: Instance, setting: str) -> Iterator[Callable[..., Result]]:
+    """A checked `solve` of a freshly read problem, after a warm-up on another.
+
+    The setting is a method, or `method/solver`.
+    """
+    arguments = setting.split("/")
+    solve(planted(instance.parameters["family"], 20, seed=99).problem, *arguments)
+    with tempfile.TemporaryDirectory() as folder:
+        write(instance, path := Path(folder, "instance.npz"))
+        yield lambda workers: checked(instance, solve(read(path), *arguments, workers=workers))
+
+
+def timed(instance: Instance, setting: str, repeats: int, workers: int = 1) -> Result:
+    """The call of median length."""
+    with solving(instance, setting) as call:
+        results = [call(workers) for _ in range(repeats)]
+    return sorted(results, key=lambda result: result.seconds)[repeats // 2]
 
 
 def describe(result: Result) -> str:
     phases = ", ".join(f"{name} {1e3 * s:,.1f}" for name, s in result.timings.items() if s)
-    return f"{1e3 * result.seconds:,.1f} ms ({phases})"
+    return f"{1e3 * result.seconds:,.1f} ms ({phases}) by {result.solver}"
 
 
-def peer_seconds(instance: Instance) -> float:
-    """The reduced sparse relaxation in one Clarabel call at its default tolerance, timed inside."""
+@cache
+def peer(family: str, shape: str) -> tuple[float, str]:
+    """The reduced sparse relaxation in one Clarabel call at its default tolerance.
+
+    Only the time inside Clarabel counts, and the shorter of two.
+    """
+    instance = planted(family, PEER_CLIQUES, shape)
     relaxation = relax(instance.problem)
-    solutions = [get_backend("clarabel").solve(relaxation.model, Request(1e-8)) for _ in range(3)]
+    solutions = [get_backend("clarabel").solve(relaxation.model, Request(1e-8)) for _ in range(2)]
     value = relaxation.factor * (relaxation.model.c @ solutions[0].x) + relaxation.offset
-    if not instance.scaled_error(value) < 1e-5:
-        raise SystemExit(f"the peer missed the optimum: {solutions[0].word}, {value}")
-    return statistics.median(solution.seconds for solution in solutions)
+    seconds, error = min(solution.seconds for solution in solutions), instance.scaled_error(value)
+    return seconds, f"{1e3 * seconds:,.0f} ms, {solutions[0].word}, error {error:.0e}"
+
+
+def against_peer(family: str, shape: str, setting: str, repeats: int, workers: int = 1) -> str:
+    result = timed(planted(family, PEER_CLIQUES, shape), setting, repeats, workers)
+    return f"{peer(family, shape)[0] / result.seconds:.1f} x the peer; {describe(result)}"
 
 
 def cvxpy_loop(problem: Problem) -> float:
@@ -79,100 +109,121 @@ def cvxpy_loop(problem: Problem) -> float:
 
 
 def tree() -> Iterator[Line]:
-    instance = generate("complementarity", cliques=10_000, seed=1)
-    peer = peer_seconds(instance)
-    yield "peer: sparse, inside Clarabel", f"{1e3 * peer:,.0f} ms"
-    for method in ("exact", "decomposed"):
+    """The default solver against the peer, and against a script."""
+    yield "peer: sparse, inside Clarabel", peer("complementarity", "random")[1]
+    for method, repeats in (("exact", 21), ("decomposed", 3)):
         for workers in (1, 2):
-            result = timed(instance, method, 21 if method == "exact" else 3, workers=workers)
-            ratio = f"{peer / result.seconds:.1f} x the peer"
-            yield f"{method}, workers={workers}", f"{ratio}; {describe(result)}"
-    cvxpy_loop(generate("complementarity", cliques=20).problem)
-    started = time.perf_counter()
+            figure = against_peer("complementarity", "random", method, repeats, workers)
+            yield f"{method}, workers={workers}", figure
+    cvxpy_loop(planted("complementarity", 20).problem)
+    instance, started = planted("complementarity", 1000), time.perf_counter()
     error = instance.scaled_error(cvxpy_loop(instance.problem))
     loop = time.perf_counter() - started
-    yield "cvxpy loop", f"{loop:.1f} s, error {error:.0e}; {loop / result.seconds:.1f} x decomposed"
+    ratios = ", ".join(
+        f"{loop / timed(instance, setting, 3).seconds:.0f} x {setting}"
+        for setting in ("decomposed", "decomposed/native")
+    )
+    yield "cvxpy loop, 1,000 cliques", f"{loop:.1f} s, error {error:.0e}; {ratios}"
+
+
+def native() -> Iterator[Line]:
+    """`decomposed` by the native solver on one worker. The target is 20 times the peer."""
+    for family in ("complementarity", "mixed"):
+        for shape in ("random", "path"):
+            yield f"{family}, {shape}: peer", peer(family, shape)[1]
+            yield f"{family}, {shape}", against_peer(family, shape, "decomposed/native", 9)
 
 
 def mixed() -> Iterator[Line]:
+    """`exact` against `sparse`. With the native solver, the target on chains is 20 times."""
     for shape in ("random", "star", "binary", "caterpillar", "path"):
-        instance = generate("mixed", cliques=2000, shape=shape, seed=1)
-        exact, sparse = timed(instance, "exact", 9), timed(instance, "sparse", 3)
+        instance = planted("mixed", 2000, shape)
+        sparse = timed(instance, "sparse", 3)
         # The certificate of `sparse` runs the exact sweep, which must not count against it.
         seconds = sparse.seconds - sparse.timings["certificate"]
-        yield shape, f"{seconds / exact.seconds:.1f} x; sparse {seconds:.2f} s, {describe(exact)}"
+        yield f"{shape}: sparse", f"{1e3 * seconds:,.0f} ms"
+        for setting, repeats in (("exact", 3), ("exact/native", 9)):
+            result = timed(instance, setting, repeats)
+            yield f"{shape}: {setting}", f"{seconds / result.seconds:.1f} x; {describe(result)}"
 
 
-def one_scale_run(shape: str, variables: int) -> None:
+def one_scale_run(setting: str, shape: str, variables: int) -> None:
+    """Print the median seconds to generate and to solve, the worst error and the peak memory."""
     import resource
 
-    solve(generate("complementarity", cliques=5000, seed=99).problem, "exact")
-    times = []
-    for seed in range(5):
+    solve(planted("complementarity", 5000, seed=99).problem, *setting.split("/"))
+    runs = []
+    for seed in range(3 if variables < 1_000_000 or setting == "exact" else 1):
         started = time.perf_counter()
-        instance = generate("complementarity", cliques=-(-variables // 3), shape=shape, seed=seed)
-        result = solve(instance.problem, "exact")
-        times.append((time.perf_counter() - started, instance.scaled_error(result.value)))
-        if result.status != "optimal":
-            raise SystemExit(result.message)
+        instance = planted("complementarity", -(-variables // 3), shape, seed)
+        generating = time.perf_counter() - started
+        result = checked(instance, solve(instance.problem, *setting.split("/")))
+        runs.append((generating, result.seconds, instance.scaled_error(result.value)))
         del instance, result
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
-    seconds, errors = zip(*times, strict=True)
-    print(json.dumps([statistics.median(seconds), max(errors), peak]))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    peak *= 1 if sys.platform == "darwin" else 1024
+    *seconds, errors = zip(*runs, strict=True)
+    print(json.dumps([*map(statistics.median, seconds), max(errors), peak]))
 
 
 def scale() -> Iterator[Line]:
-    def run(shape: str, variables: int) -> list[float]:
-        command = [sys.executable, __file__, "--one", shape, str(variables)]
+    """100,000 and a million variables. The target is a ratio near 10, in under 1.5 GB."""
+
+    def run(*arguments: Any) -> list[float]:
+        command = [sys.executable, __file__, "--one", *map(str, arguments)]
         return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
 
-    for shape in ("path", "star", "random"):
-        (small, _, _), (large, error, peak) = run(shape, 100_000), run(shape, 1_000_000)
-        times = f"{large / small:.1f} x ({small:.3f} s, {large:.2f} s)"
-        yield shape, f"{times}, {peak / 1e9:.2f} GB, error {error:.0e}"
+    for setting in ("exact", "decomposed/native"):
+        for shape in ("path", "star", "random"):
+            small = run(setting, shape, 100_000)[1]
+            generating, large, error, peak = run(setting, shape, 1_000_000)
+            times = f"{large / small:.1f} x ({small:.3f} s, {large:.2f} s)"
+            rest = f"{peak / 1e9:.2f} GB, error {error:.0e}, generated in {generating:.2f} s"
+            yield f"{setting}, {shape}", f"{times}, {rest}"
 
 
 def parallel() -> Iterator[Line]:
-    for method, cliques, repeats in (("exact", 100_000, 21), ("decomposed", 3000, 7)):
-        for shape, size in (
-            ("star", cliques),
-            ("random", cliques),
-            ("path", cliques),
-            ("random", 10),
-        ):
-            instance = generate("complementarity", cliques=size, shape=shape, seed=1)
-            # The best of many turns: a shared machine's noise is as large as the effect.
-            turns = [
-                [timed(instance, method, 1, workers=k).seconds for k in (1, 2)]
-                for _ in range(repeats if size > 10 else 101)
-            ]
+    """Two workers against one. For `decomposed` by the native solver, the target is 1.6."""
+    for setting, cliques, repeats in (
+        ("exact", 100_000, 5),
+        ("decomposed", 3000, 3),
+        ("decomposed/native", PEER_CLIQUES, 11),
+    ):
+        sizes = (("star", cliques), ("random", cliques), ("path", cliques), ("random", 10))
+        for shape, size in sizes:
+            with solving(planted("complementarity", size, shape), setting) as call:
+                # The best of several turns: a shared machine's noise is as large as the effect.
+                count = repeats if size > 10 else 51
+                turns = [[call(workers).seconds for workers in (1, 2)] for _ in range(count)]
             one, two = np.min(turns, axis=0)
-            yield f"{method}, {shape}, {size:,}", f"{one / two:.2f} x ({1e3 * one:,.1f} ms alone)"
+            yield f"{setting}, {shape}, {size:,}", f"{one / two:.2f} x ({1e3 * one:,.1f} ms alone)"
 
 
 def dense() -> Iterator[Line]:
-    for cliques in (100, 150):
-        instance = generate("complementarity", cliques=cliques, seed=1)
-        result = solve(instance.problem, "dense", "scs", tolerance=1e-4, time_limit=400)
-        error = instance.scaled_error(result.value)
-        yield (
-            f"order {3 * cliques + 1}",
-            f"{result.status}, {result.seconds:.0f} s, error {error:.0e}",
-        )
+    """One matrix to 1e-4. At order 301, the native solver's target is 5 times SCS's speed."""
+    solve(planted("complementarity", 12, seed=99).problem, "dense", "native", tolerance=1e-4)
+    seconds = {}
+    for cliques, solver, limit in ((100, "scs", 400), (100, "native", 400), (333, "native", 300)):
+        instance = planted("complementarity", cliques)
+        result = solve(instance.problem, "dense", solver, tolerance=1e-4, time_limit=limit)
+        seconds[cliques, solver], error = result.seconds, instance.scaled_error(result.value)
+        figure = f"{result.status}, {result.seconds:.1f} s, error {error:.0e}"
+        if solver == "native" and (cliques, "scs") in seconds:
+            figure += f", {seconds[cliques, 'scs'] / result.seconds:.1f} x SCS"
+        bracket = f"bound {result.bound}, point {result.x_value}, optimum {instance.optimum}"
+        yield f"order {3 * cliques + 1}, {solver}", f"{figure}; {bracket}"
 
 
 COMPARISONS: dict[str, Callable[[], Iterator[Line]]] = {
-    comparison.__name__: comparison for comparison in (tree, mixed, scale, parallel, dense)
+    comparison.__name__: comparison for comparison in (tree, native, mixed, scale, parallel, dense)
 }
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--one"]:
-        one_scale_run(sys.argv[2], int(sys.argv[3]))
+        one_scale_run(sys.argv[2], sys.argv[3], int(sys.argv[4]))
     elif unknown := set(sys.argv[1:]) - set(COMPARISONS):
         raise SystemExit(f"unknown: {', '.join(unknown)}; choose from {', '.join(COMPARISONS)}")
     else:
-        for name in sys.argv[1:] or COMPARISONS:
+        for name in sys.argv[1:] or [name for name in COMPARISONS if name != "dense"]:
             for label, figure in COMPARISONS[name]():
-                print(f"{name:9}{label:32}{figure}", flush=True)
+                print(f"{name:9}{label:36}{figure}", flush=True)

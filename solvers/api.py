@@ -26,6 +26,8 @@ from blockclique.solvers.verdict import Verdict
 RELATIVE_FACTOR = 100
 # More threads than this only wait for each other.
 MOST_WORKERS = 8
+TRY_NATIVE = 'try solver="native" (--solver native), which is faster and needs less memory'
+AND_DECOMPOSED = ", with the method decomposed"
 CHORDAL = "clique-wise bound on a chordal graph: it can be weaker than the DNN value"
 
 
@@ -49,7 +51,7 @@ def solve(
         problem: The problem.
         method: "dense", "sparse" or "decomposed" for the relaxation; "exact" or
             "branch-and-bound" for the QOP.
-        solver: "clarabel", "scs", or a cvxpy name such as "mosek". `exact` uses it for its QPs
+        solver: "clarabel", "native", "scs", "mosek" or a cvxpy name. `exact` uses it for its QPs
             and SOCPs. `branch-and-bound` always runs SCIP.
         formulation: "reduced" or "lifted", for a relaxation.
         tolerance: The largest scaled error of an optimal result: its error divided by the sum of
@@ -92,6 +94,9 @@ def solve(
         verdict = Verdict(stop.status, str(stop))
     except MemoryError:
         verdict = Verdict(Status.MEMORY_LIMIT, "the machine ran out of memory")
+    is_at_limit = verdict.status in (Status.MEMORY_LIMIT, Status.TIME_LIMIT)
+    if is_at_limit and is_relaxation and backend.name == "clarabel":
+        run.notes[TRY_NATIVE + (AND_DECOMPOSED if method == "sparse" else "")] = None
     return _result(problem, run, task, outcome, verdict, started)
 
 

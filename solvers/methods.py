@@ -19,6 +19,7 @@ from blockclique.solvers.qop.solver import QopSettings, QopSolver
 from blockclique.solvers.reference import QuickSweep, ask_qop, qop_is_unbounded, reference
 from blockclique.solvers.result import Failure, Status, Stop
 from blockclique.solvers.run import Run
+from blockclique.solvers.small.solver import small_programs, small_relaxations
 from blockclique.solvers.tree.centring import LARGEST_CENTRED
 from blockclique.solvers.tree.cliques import as_one_clique
 from blockclique.solvers.tree.decomposition import Decomposition
@@ -40,8 +41,9 @@ def exact(parts: Decomposition, run: Run) -> Outcome:
             None if standard.substitution is None else standard.origins()[parts.cliques.vertex]
         )
         settings = QopSettings(origins=origins, relaxation=partial(_dnn_bound, run))
-        solver = QopSolver(parts.presolve, run, settings)
-        table = sweep(solver)
+        solver = QopSolver(parts.presolve, run.fallback(), settings)
+        with small_programs(solver, run) as front:
+            table = sweep(front)
         outcome = Outcome.of(parts, table)
         if standard.is_exact:
             outcome.bound = solver.rational.sharpened(table, table.total()).bound
@@ -92,8 +94,9 @@ def exactness(parts: Decomposition, run: Run) -> Certificate:
 
 def _relax(parts: Decomposition, presolve: Presolve, run: Run, settings: DnnSettings) -> Outcome:
     with run.phase("solver"), run.threads(blas=settings.threads):
-        solver = relaxation_solver(presolve, run, _with_qop(settings, run))
-        table = sweep(solver)
+        settings = _with_qop(settings, run)
+        with small_relaxations(relaxation_solver(presolve, run, settings), run, settings) as solver:
+            table = sweep(solver)
         outcome = Outcome.of(parts, table)
     if np.isfinite(outcome.value):
         with run.phase("recovery"):

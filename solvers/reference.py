@@ -11,6 +11,7 @@ from blockclique.solvers.exactness.report import Certificate
 from blockclique.solvers.qop.solver import RATIONAL_FIRST, QopSettings, QopSolver
 from blockclique.solvers.result import Status
 from blockclique.solvers.run import Run
+from blockclique.solvers.small.solver import small_programs
 from blockclique.solvers.tree.cliques import gather
 from blockclique.solvers.tree.decomposition import Decomposition
 from blockclique.solvers.tree.feasibility import restore
@@ -33,9 +34,11 @@ class QuickSweep(NamedTuple):
         """It is no part of the run's record. If floating point cannot decide, it takes care."""
         auxiliary, count = run.auxiliary(), len(presolve.cliques)
         auxiliary.workers, auxiliary.care = run.workers, np.full(count, careful)
-        solver = QopSolver(presolve, auxiliary, QopSettings(quick=True))
-        with auxiliary.threads(blas=1):
-            table = sweep(solver)
+        if run.backend.name == "native":
+            auxiliary.backend = run.backend
+        solver = QopSolver(presolve, auxiliary.fallback(), QopSettings(quick=True))
+        with auxiliary.threads(blas=1), small_programs(solver, auxiliary) as front:
+            table = sweep(front)
         if careful or count > FEW_CLIQUES:
             return cls(solver, table)
         failed = table.failures or restore(presolve, table.point, np.isfinite(table.eta))[1].any()

@@ -262,7 +262,7 @@ def _vector_loss(
     if is_diagonal:
         curvature = 1.0
     elif curvature == 0 and n <= LARGEST_DENSE:
-        curvature = _dense_curvature(stack, clique, P, square, scratch[4 * n :])
+        curvature = dense_curvature(stack, clique, P, square, scratch[4 * n :])
 
     loss = 0.0
     for k in range(n):
@@ -285,9 +285,10 @@ def _vector_loss(
 
 
 @compiled_in_place
-def _dense_curvature(
+def dense_curvature(
     stack: ModelStack, clique: int, P: Floats, square: Floats, scratch: Floats
 ) -> float:
+    """`definite_share` of a clique's P, whose diagonal is `square`. It stays packed in `scratch`."""
     first, pattern, n = stack.column_start[clique], stack.P, len(square)
     size = n * (n + 1) // 2
     packed, factor = scratch[:size], scratch[size : 2 * size]

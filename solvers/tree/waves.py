@@ -30,7 +30,7 @@ from blockclique.solvers.tree.table import (
 # In faces, at a tenth of a microsecond each: a wave that pays for handing it to threads, and the
 # work between looks at the clock.
 WIDE_WAVE, WORK_BETWEEN_CHECKS = 1 << 14, 1 << 19
-# A clique's work is guessed as 2^order, up to this order.
+# A clique's work is guessed as 2^order, up to this order, times the solver's `effort`, if any.
 LARGEST_GUESSED = 20
 
 
@@ -85,9 +85,10 @@ def waves(table: Table, solver: CompiledSolver) -> Iterator[tuple[Ints, Ints]]:
 def _wide_waves(solver: CompiledSolver) -> list[tuple[int, int]]:
     """The runs of one height with enough compiled work to share, the last first."""
     heights = solver.cliques.heights
-    if len(heights) < 2:
+    if len(heights) < 2 or solver.run.workers == 1:
         return []
     work = solver.compiled << np.minimum(solver.cliques.orders, LARGEST_GUESSED)
+    work *= getattr(solver, "effort", 1)
     wide = (np.bincount(heights, work) >= WIDE_WAVE) & (np.bincount(heights) > 1)
     levels = np.flatnonzero(wide)[::-1]
     first, last = np.searchsorted(heights, [levels, levels + 1]).tolist()

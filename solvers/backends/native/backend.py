@@ -17,8 +17,8 @@ from blockclique.solvers.result import Status
 # The method is dense, so its work grows with the cube of a model's variables. This many are one
 # matrix block of order 25, which takes a tenth of a second.
 MOST_COLUMNS = 325
-# With many rows to a variable the tableau is the cost. This many floats are 32 MB.
-MOST_ROOM = 2**22
+# With many rows to a variable the tableau is the cost. This many floats take under a second.
+MOST_ROOM = 2**20
 # Four times what a well-scaled model needs.
 MOST_ITERATIONS = 60
 
@@ -87,7 +87,8 @@ class Solver:
 
         Args:
             model: With second-order cones or PSD cones, not both.
-            request: The tolerance is relative to the largest coefficient of the objective.
+            request: The tolerance is relative to max(1, |value|), or to the objective's largest
+                coefficient if that is less.
 
         Returns:
             The method's own claim, unchecked. A model that it does not take is `TooLarge`.
@@ -104,12 +105,19 @@ class Solver:
         P = model.P or Csc(np.zeros(0), np.zeros(0), np.zeros(columns + 1), (columns, columns))
         scale = float(np.abs(np.concatenate([model.c, P.data])).max()) or 1.0
         x, z, counts = np.zeros(columns), np.zeros(rows), np.zeros(integers, np.int64)
-        error = call_from_python(
-            *(0, column_start, row_start, [0, len(sizes)], sizes, len(model.psd) > 0),
-            *(*model.A[:3], model.b, *P[1:3], model.c / scale, P.data / scale),
-            *(request.tolerance, limit, x, z, np.empty(reals), counts),
-        )
+        goal = request.tolerance
+        for _ in range(2):
+            error = call_from_python(
+                *(0, column_start, row_start, [0, len(sizes)], sizes, len(model.psd) > 0),
+                *(*model.A[:3], model.b, *P[1:3], model.c / scale, P.data / scale),
+                *(goal, limit, x, z, np.empty(reals), counts),
+            )
+            # Where large terms cancel, the value and not the coefficients sets the accuracy.
+            value = float(model.c @ x - scale * (model.b @ z)) / 2
+            goal = request.tolerance * min(1.0, max(1.0, abs(value)) / scale)
+            if not goal < error <= request.tolerance:
+                break
         claim, word = Status.OPTIMAL, "Solved"
-        if not error <= request.tolerance:
+        if not error <= goal:
             claim, word = Status.INACCURATE, "MaxIterations" if counts[0] == limit else "Stalled"
         return ConicSolution(claim, word, x, z * scale, time.perf_counter() - started)

@@ -113,7 +113,7 @@ def test_it_stays_within_the_room_that_it_asks_for(shape, monkeypatch):
     plain = get_backend("native").solve(model, Request())
     monkeypatch.setattr(backend, "call_from_python", fenced)
     again = get_backend("native").solve(model, Request())
-    assert overruns == [0]
+    assert overruns and not any(overruns)
     # What the room held before has no effect.
     assert (plain.x == again.x).all() and (plain.z == again.z).all()
 

@@ -1,0 +1,142 @@
+"""The sweep's kernel for the native solver: solve one clique's model, and check the answer."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from blockclique.arrays import Bools, Floats, Ints
+from blockclique.solvers.backends.native.linking import linked_solve_model
+from blockclique.solvers.backends.native.pointers import at, kernel, short_loops
+from blockclique.solvers.backends.stack import ModelStack, read_point, scaled_objective
+from blockclique.solvers.checks.attempts import passes, weighted_violation
+from blockclique.solvers.checks.conic import check_clique, dense_curvature
+from blockclique.solvers.checks.definiteness import last_pivot
+from blockclique.solvers.checks.tolerances import FORGIVEN_CURVATURE
+from blockclique.solvers.qop.enumeration import Enumeration, enumerate_clique
+from blockclique.solvers.tree.solver import DECLINED, Diagonal, kernel_of
+
+# A tally says whether a clique was finished and whether one was not. The largest residuals follow.
+FINISHED, UNFINISHED, PRIMAL, DUAL, GAP = range(5)
+# The method's goal is a share of the largest cost, and the check's of the terms at the solution.
+# If the goal was met and the check was not, this much more is asked: two more iterations.
+SHARPER = 1e-4
+NOT_CONVEX = -1.0
+
+
+class Models(NamedTuple):
+    """One kind of conic model, for some of the cliques."""
+
+    number: Ints
+    """By clique, its model in the stack, or -1."""
+    stack: ModelStack
+    slot_start: Ints
+    """By model, its slots as the stack numbers them."""
+    x: Floats
+    """By column, receives the solutions."""
+
+
+class Goal(NamedTuple):
+    """What the method aims at, and the arguments of `passes`, whose arrays are by clique."""
+
+    error: float
+    iterations: int
+    tolerance: float
+    floor: Floats
+    allowance: Floats
+
+
+class Room(NamedTuple):
+    """One thread's space to work in, large enough for any of the models."""
+
+    c: Floats
+    c_size: Floats
+    P: Floats
+    z: Floats
+    reals: Floats
+    integers: Ints
+    tally: Floats
+
+
+class InteriorPoint(NamedTuple):
+    """A clique is enumerated, or else solved by the first of its models that is convex."""
+
+    enumerated: Bools
+    enumeration: Enumeration
+    models: tuple[Models, Models]
+    goal: Goal
+    room: Room
+    minimiser: Floats
+
+
+@kernel_of(InteriorPoint)
+@kernel
+def _solve_clique(
+    data: InteriorPoint, clique: int, diagonal: Diagonal
+) -> tuple[float, float, float, int]:
+    short_loops()
+    enumeration, goal, room = data.enumeration, data.goal, data.room
+    base, end = enumeration.start[clique], enumeration.start[clique + 1]
+    if data.enumerated[clique]:
+        answer = enumerate_clique(enumeration, clique, diagonal)
+        for s in range(end - base):
+            data.minimiser[s] = enumeration.minimiser[s]
+        return answer
+    for s in range(base, end):
+        if diagonal.dead[s]:
+            return 0.0, 0.0, 0.0, DECLINED
+
+    for kind in range(2):
+        number, stack, slot_start, solutions = data.models[kind]
+        k = np.int64(number[clique])
+        if k < 0:
+            continue
+        own = diagonal.value[base - slot_start[k] :]
+        scale = scaled_objective(stack, k, slot_start, own, room.c, room.c_size, room.P)
+        curvature = _curvature(stack, k, room.P, room.reals)
+        if curvature == NOT_CONVEX:
+            continue
+        A, P, x = stack.A, stack.P, solutions[stack.column_start[k] :]
+        for error in (goal.error, goal.error * SHARPER):
+            reached = linked_solve_model(
+                k, at(stack.column_start, 0), at(stack.row_start, 0), at(stack.cone_start, 0),
+                at(stack.cone_size, 0), stack.semidefinite, at(A.data, 0), at(A.indices, 0),
+                at(A.indptr, 0), at(stack.b, 0), at(P.indices, 0), at(P.indptr, 0), at(room.c, 0),
+                at(room.P, 0), error, goal.iterations, at(x, 0), at(room.z, 0), at(room.reals, 0),
+                at(room.integers, 0),
+            )  # fmt: skip
+            found = check_clique(
+                stack, k, room.c, room.c_size, room.P, x, room.z, room.reals, curvature, np.False_
+            )
+            if passes(found, scale, goal.floor[clique], goal.tolerance, goal.allowance[clique]):
+                read_point(stack, k, slot_start, x, data.minimiser)
+                tally, columns = room.tally, stack.column_start[k + 1] - stack.column_start[k]
+                tally[FINISHED], tally[PRIMAL] = 1.0, max(tally[PRIMAL], weighted_violation(found))
+                # In faces, as measured from order 4 to order 16.
+                work = room.integers[0] * (8 + columns * columns // 6)
+                if scale == 0:
+                    return 0.0, 0.0, 0.0, work
+                tally[DUAL] = max(tally[DUAL], found.dual)
+                tally[GAP] = max(tally[GAP], abs(found.value - found.bound))
+                return scale * found.bound, scale * found.value, scale * found.error, work
+            if not reached <= error:
+                break
+        room.tally[UNFINISHED] = 1.0
+        break
+    return 0.0, 0.0, 0.0, DECLINED
+
+
+@kernel
+def _curvature(stack: ModelStack, k: int, P: Floats, scratch: Floats) -> float:
+    """The `definite_share` of a model's P, or `NOT_CONVEX` if that is beyond rounding."""
+    short_loops()
+    first, indptr = stack.column_start[k], stack.P.indptr
+    n = stack.column_start[k + 1] - first
+    if indptr[first + n] == indptr[first]:
+        return 0.0
+    square, packed = scratch[:n], scratch[n:]
+    for j in range(n):
+        square[j] = P[indptr[first + j + 1] - 1 - indptr[first]]
+    share, factor = dense_curvature(stack, k, P, square, packed), packed[n * (n + 1) // 2 :]
+    if share > 0 or last_pivot(packed, n, square, FORGIVEN_CURVATURE * n, factor) > 0:
+        return share
+    return NOT_CONVEX
