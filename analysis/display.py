@@ -16,11 +16,13 @@ def printable(text: object) -> str:
 
 
 def number(value: float | None, digits: int = 10) -> str:
+    """To so many significant digits; a dash if it is missing."""
     # Adding zero turns -0.0 into 0.0.
     return MISSING if value is None or math.isnan(value) else f"{value + 0.0:.{digits}g}"
 
 
 def error(value: float | None) -> str:
+    """To two significant digits, with an exponent."""
     if value is None or not math.isfinite(value) or value == 0:
         return number(value)
     return f"{value:.1e}"
@@ -35,6 +37,7 @@ def figures(value: float | None) -> str:
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
+    """The count with its noun, such as `1 clique` or `2,000 cliques`."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,7 +71,7 @@ def _of_conic(model: ConicModel, reply: Reply) -> tuple[Side, Side]:
     # A nonnegative row is a block of order 1.
     orders = np.array([*[1] * model.nonnegative, *model.psd], dtype=np.int64)
 
-    def side(value: float, residual: Floats, cone: Floats, size: float) -> Side:
+    def side(value: Any, residual: Floats, cone: Floats, size: float) -> Side:
         worst = max(np.abs(residual).max(initial=0), _negative_part(cone, orders, np.sqrt(2)))
         return Side(value, worst / size)
 

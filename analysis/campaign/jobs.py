@@ -12,6 +12,8 @@ from blockclique.analysis.workers.sources import File, Generated
 
 @dataclass(frozen=True)
 class Job:
+    """One instance under one setting."""
+
     source: Generated | File
     setting: Setting
     suite: str = ""
@@ -20,6 +22,7 @@ class Job:
 
     @cached_property
     def key(self) -> str:
+        """What a folder knows the job by. It is the same in every release."""
         return digest([self.source.identity, self.setting.identity])
 
     @cached_property
@@ -42,4 +45,5 @@ class Job:
 
 
 def digest(value: Any) -> str:
+    """A short hash of JSON values."""
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:20]

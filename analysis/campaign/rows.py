@@ -124,10 +124,15 @@ class Row:
 
 
 def load_results(path: str | os.PathLike[str]) -> Any:
-    """A campaign's rows as a pandas DataFrame, from its folder or its results.jsonl.
+    """A campaign's rows, of any version.
 
-    `timings` and `residuals` are spread into columns such as `timings.solver`. Other dicts and
-    lists are JSON text. A missing number is NaN (NA if whole), and missing text is empty.
+    Args:
+        path: The campaign's folder, or its results.jsonl.
+
+    Returns:
+        A pandas DataFrame with one row for each job. `timings` and `residuals` are spread into
+        columns such as `timings.solver`. Other dicts and lists are JSON text. A missing number is
+        NaN (NA if whole), and missing text is empty.
     """
     file = Path(path) / RESULTS if Path(path).is_dir() else Path(path)
     latest = {row.job: row for row in read_rows(file, Row)}
@@ -135,7 +140,12 @@ def load_results(path: str | os.PathLike[str]) -> Any:
 
 
 def export_results(frame: Any, path: str | os.PathLike[str]) -> None:
-    """Write rows as CSV or Parquet, by the extension."""
+    """Write rows to a file.
+
+    Args:
+        frame: The rows, as `load_results` gives them.
+        path: The file. Its extension, .csv or .parquet, picks the format.
+    """
     suffix = Path(path).suffix.lower()
     if suffix not in (".csv", ".parquet"):
         raise InputError(f"{path}: expected the extension .csv or .parquet")

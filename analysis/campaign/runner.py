@@ -36,10 +36,22 @@ def run_suite(
     retry: Collection[str] = (),
     progress: Progress | None = None,
 ) -> Any:
-    """Run a built-in suite or a TOML file, and return all the folder's rows as a DataFrame.
+    """Run the jobs of a suite that a folder does not hold yet.
 
-    Jobs whose stored status is in `retry` run again. `progress(done, total, row)` is called at
-    the start, with no row, and after each job.
+    Args:
+        suite: The name of a built-in suite, or a TOML file.
+        directory: The folder for the rows.
+        workers: Jobs at once on this machine; by default the suite's number.
+        scheduler: The address of a Dask scheduler, to run there instead.
+        retry: Jobs whose stored status is one of these run again.
+        progress: Called as `progress(done, total, row)` at the start, with no row, and after each
+            job.
+
+    Returns:
+        All the folder's rows, as `load_results` gives them.
+
+    Raises:
+        InputError: If the suite or a setting is not valid, or the folder cannot be written.
     """
     suite = suite if isinstance(suite, Suite) else load_suite(suite)
     if workers is not None and (workers < 1 or scheduler):
@@ -105,6 +117,7 @@ class Agenda:
         self.ready = deque(job for job in left if job.key not in self._waiting)
 
     def finish(self, job: Job, status: str) -> None:
+        """Record a job's end, and free those that waited for it."""
         self._status[job.key] = status
         self.left -= 1
         for other in self._series[job.series]:
@@ -113,6 +126,7 @@ class Agenda:
                 self.ready.append(other)
 
     def reason_to_skip(self, job: Job) -> str:
+        """Why a ready job is not to be solved, or "" if it is."""
         for other in self._smaller(job):
             if self._status[other.key] == "time_limit":
                 return f"a smaller instance timed out: {other.source.label}"

@@ -22,6 +22,7 @@ def known_value(instance: Instance, result: Result, chordal: bool = False) -> fl
 
 
 def errors(instance: Instance, result: Result, chordal: bool = False) -> dict[str, float | None]:
+    """The known value, and the result's scaled and relative error against it."""
     known = known_value(instance, result, chordal)
     scaled = relative = None
     if known is not None and not math.isnan(result.value):
@@ -41,6 +42,7 @@ def value_of(result: Result, chordal: bool = False) -> str:
 def as_record(
     instance: Instance, result: Result, chordal: bool = False, *, with_point: bool = True
 ) -> dict[str, Any]:
+    """The result as JSON values."""
     record = {
         "status": str(result.status),
         "value": result.value,

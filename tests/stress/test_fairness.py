@@ -51,6 +51,7 @@ def test_a_cheat_is_convicted_at_every_size(cheat, at_baseline, monkeypatch):
     assert {trial.parameters["version"] for trial in found.trials} == {2}
 
 
+@pytest.mark.long
 def test_a_campaign_convicts_the_solver_that_prints_0():
     Path("suite.toml").write_text("""
         families = "mixed"
@@ -120,6 +121,7 @@ def test_an_sdpa_case_has_the_files_sign_throughout():
     assert reply.encode() in again
 
 
+@pytest.mark.long
 def test_a_functions_case_shows_its_point_and_runs_by_itself():
     (failure,) = stress("bad_point", plan(["baseline"], ["linear"], 1, 0))[0].failures
     record = json.loads((failure.smallest / "expected.json").read_text())
@@ -131,6 +133,7 @@ def test_a_functions_case_shows_its_point_and_runs_by_itself():
     assert b"optimal" in subprocess.check_output(words, cwd=failure.smallest)
 
 
+@pytest.mark.long
 def test_unplanted_instances_are_judged_by_proved_brackets():
     steps = plan(["baseline"], ["linear", "lp"], 3, 0, plant=False)
     found, _, passed = stress("right", steps)
