@@ -2,7 +2,7 @@
 
 import numbers
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -27,6 +27,11 @@ from blockclique.solvers.result import Stop
 
 # Half of the lemmas that a certificate may hold. The rest is kept for infeasible cliques.
 MOST_SIGN_LEMMAS = MOST_LEMMAS // 2
+# A half-line with no curvature can be lost when a child's value is rounded up. Up to this many
+# vertices, it is sought again in the problem as a whole.
+LARGEST_UNDIVIDED = 100
+# The rounding of a point's coordinate, as a share of the bound that it is on.
+ON_BOUND = 2.0**-48
 
 
 def prove(
@@ -64,20 +69,61 @@ def prove(
     _check(problem, tolerance, solver, time_limit, search_time)
     deadline = None if time_limit in (None, np.inf) else time.perf_counter() + time_limit
     settings = Settings(float(tolerance), solver, deadline, float(search_time))
-    origin = choose_origin(problem)
-    model = ExactModel(problem, origin)
-    y = None if x is None else model.direction * np.append(1.0, _point(problem, x) - origin)
+    start = None if x is None else _point(problem, x)
     with np.errstate(all="ignore"), threadpool_limits(1, user_api="blas"):
-        constraints, lemmas, bound = _lower_side(model, settings)
-        upper = Upper(np.inf, {})
-        if bound.value < np.inf:
-            upper = _upper_side(constraints, bound, settings, y)
-        # A solver takes a problem that is only just infeasible for a feasible one.
-        is_open = upper.value == np.inf > bound.value and len(lemmas) < MOST_LEMMAS
-        if is_open and (last := linear_lemma(constraints)) and last[1][0]:
-            lemmas, bound = [*lemmas, last[0]], Bound(np.inf, {})
+        proof = _attempt(ExactModel(problem, choose_origin(problem)), settings, start)
+        if centred := _centred(proof, settings):
+            proof = min(
+                proof, centred, key=lambda p: (p.upper.value - p.bound.value, -p.bound.value)
+            )
+    return _as_instance(proof, settings)
 
-    arrays = {"version": np.array([VERSION]), "origin": origin} | bound.arrays | upper.arrays
+
+class _Proof(NamedTuple):
+    constraints: Constraints
+    """What the lemmas leave of the problem."""
+    lemmas: list[Arrays]
+    bound: Bound
+    upper: Upper
+
+
+def _attempt(model: ExactModel, settings: Settings, x: Floats | None) -> _Proof:
+    constraints, lemmas, bound = _lower_side(model, settings)
+    upper = Upper(np.inf, {})
+    if bound.value < np.inf:
+        y = None if x is None else model.direction * np.append(1.0, x - model.origin)
+        upper = _upper_side(constraints, bound, settings, y)
+    # A solver takes a problem that is only just infeasible for a feasible one.
+    is_open = upper.value == np.inf > bound.value and len(lemmas) < MOST_LEMMAS
+    if is_open and not settings.is_late() and (last := linear_lemma(constraints)) and last[1][0]:
+        lemmas, bound = [*lemmas, last[0]], Bound(np.inf, {})
+    return _Proof(constraints, lemmas, bound, upper)
+
+
+def _centred(proof: _Proof, settings: Settings) -> _Proof | None:
+    """Another attempt, with the origin at the point, where a bound has lost too many digits.
+
+    Measured from a far bound, the objective's terms cancel, and the margin must follow their size.
+    """
+    model, low, high = proof.constraints.model, proof.bound.value, proof.upper.value
+    is_narrow = high - low <= settings.tolerance * abs(high)
+    if proof.bound.is_sharp or is_narrow or not np.isfinite(high) or settings.is_late():
+        return None
+    limit = monomial_limit(model.problem, proof.upper.arrays)
+    x = Point(model, Tables(proof.upper.arrays), limit).approximately()
+    # A variable that is on its bound but for rounding keeps its sign.
+    for bound in (model.lower, model.upper):
+        x = np.where(np.isclose(x, bound, rtol=ON_BOUND, atol=0.0), bound, x)
+    origin = np.where(Layout(proof.constraints).may_move() & np.isfinite(x), x, model.origin)
+    if (origin == model.origin).all():
+        return None
+    return _attempt(ExactModel(model.problem, origin), settings, x)
+
+
+def _as_instance(proof: _Proof, settings: Settings) -> Instance:
+    (_, lemmas, bound, upper), model = proof, proof.constraints.model
+    problem = model.problem
+    arrays = {"version": np.array([VERSION]), "origin": model.origin} | bound.arrays | upper.arrays
     if bound.value > -np.inf:
         arrays["lemmas"] = np.array([len(lemmas)])
         for number, lemma in enumerate(lemmas):
@@ -125,6 +171,10 @@ def _upper_side(
         if bound.value == -np.inf < upper.value and (layout.tree.anchor > 0).any():
             other = _checked(constraints.model, sweep.climb(rays_at_zero=True))
             upper = other if other.value < upper.value else upper
+            if upper.value > -np.inf and len(layout.tree.members) <= LARGEST_UNDIVIDED:
+                whole = PointSweep(Layout(constraints, as_one=True), settings, None, y)
+                other = _checked(constraints.model, whole.climb())
+                upper = other if other.value < upper.value else upper
     except (MemoryError, OverflowError) as fault:
         return Upper(np.inf, {}, _in_words(fault))
     return upper

@@ -16,16 +16,18 @@ from blockclique.solvers.proof.constraints import Constraints
 from blockclique.solvers.proof.identity import Arrays, blank_identity, identity_arrays
 from blockclique.solvers.proof.layout import Layout
 from blockclique.solvers.proof.relaxation import Relaxation
-from blockclique.solvers.proof.sweep import DualSweep, Obstacle, Settings
+from blockclique.solvers.proof.sweep import SUSPECT_LOSS, DualSweep, Obstacle, Settings
 from blockclique.solvers.tree.presolve import power_of_two
 
-RESCALINGS = 3
+RESCALINGS = 5
 # A variable that came out at 0 shrinks by this factor at most, since it may yet be wanted.
-LARGEST_SHRINKING = 32.0
+LARGEST_SHRINKING = 256.0
 # The factors on the margin for rounding, in the order in which they are tried.
 CAUTIONS = (1.0, 2.0**8, 2.0**16)
 # The share of the tolerance that the bound may lose. The point needs the rest.
 BOUND_SHARE = 0.25
+# As a share of the tolerance, a hundred times what an interior-point method leaves of a zero.
+VANISHING_SQUARE = 1e-2
 
 
 class Hints(NamedTuple):
@@ -53,6 +55,8 @@ class Bound(NamedTuple):
     arrays: Arrays
     hints: Hints | None = None
     note: str = ""
+    is_sharp: bool = False
+    """Whether it is as near the relaxation's value as the tolerance asks."""
 
 
 def accepted(constraints: Constraints, arrays: Arrays, polynomial: Polynomials) -> Bools | None:
@@ -97,7 +101,7 @@ def lower_bound(whole: Constraints, settings: Settings) -> Bound:
             hints = _hints(done[0] if done else sweeps[0])
         for sweep in done:
             if bound := _checked(sweep, settings):
-                return bound._replace(hints=hints)
+                return bound._replace(hints=hints, is_sharp=_is_sharp(sweep))
         obstacles = sweeps[0].obstacles
         if done:
             note = note or "rounding errors are too large for the exact check"
@@ -113,18 +117,17 @@ def lower_bound(whole: Constraints, settings: Settings) -> Bound:
 def _rescaled_sweeps(layout: Layout, settings: Settings) -> Iterator[DualSweep]:
     """A sweep, and more with the variables at the size they came out at, while that helps."""
     size, best = layout.natural_size, -np.inf
-    for _ in range(1 + RESCALINGS):
+    for rescalings in range(1 + RESCALINGS):
         sweep = DualSweep(Relaxation(layout, size), settings)
         sweep.climb()
         yield sweep
         squares = np.maximum(sweep.relaxation.squares @ sweep.x, 0.0)
         if not sweep.obstacles:
             value = _value(sweep)
-            allowed = BOUND_SHARE * _allowed_gap(sweep)
-            if not value > best + allowed or sweep.loss @ _weights(sweep) <= allowed:
+            if _is_sharp(sweep) or not value > best + BOUND_SHARE * _allowed_gap(sweep):
                 return
             best = value
-        elif Obstacle.INFEASIBLE in sweep.obstacles.values():
+        elif rescalings or Obstacle.INFEASIBLE in sweep.obstacles.values():
             return
         is_known = squares[layout.anchors[layout.clique_of]] > 0
         step = power_of_two(np.where(is_known, np.sqrt(squares), 1.0).clip(1 / LARGEST_SHRINKING))
@@ -147,6 +150,10 @@ def _allowed_gap(sweep: DualSweep) -> float:
     coefficients = np.abs(sweep.layout.objective.terms.value.rounded())
     floor = min(1.0, coefficients.max()) if len(coefficients) else 1.0
     return sweep.settings.tolerance * max(abs(_value(sweep)), floor)
+
+
+def _is_sharp(sweep: DualSweep) -> bool:
+    return bool(sweep.loss @ _weights(sweep) <= BOUND_SHARE * _allowed_gap(sweep))
 
 
 def _weights(sweep: DualSweep) -> Floats:
@@ -185,12 +192,14 @@ def _hints(sweep: DualSweep) -> Hints:
     unit = squares[layout.anchors[layout.clique_of]]
     unit = np.where(unit > 0, unit, np.nan)
     # A square within the solver's accuracy of 0 is 0, though its root is far larger.
-    is_zero = squares < 100 * (sweep.margin / sweep.scale)[layout.clique_of]
+    is_zero = squares < VANISHING_SQUARE * sweep.settings.tolerance
     roots = np.sqrt(np.where(is_zero, 0.0, squares) / unit)
     first_row = np.where(relaxation.in_block, relaxation.anchor_row @ sweep.x / unit, roots)
     diagonal = sweep.duals.diagonal / size**2
     allowance = np.full(layout.count, np.inf)
     if not sweep.obstacles:
         allowance = _allowed_gap(sweep) / _weights(sweep)
-    by_clique = (sweep.duals.eta, sweep.scale, allowance)
+    # Where the equalities leave next to nothing of an objective, its gap is the margin.
+    size_of_objective = sweep.scale + SUSPECT_LOSS * sweep.margin / sweep.settings.tolerance
+    by_clique = (sweep.duals.eta, size_of_objective, allowance)
     return Hints(layout, first_row * size, roots * size, size, diagonal, *by_clique)

@@ -56,7 +56,7 @@ class Constraints:
         """
         problem, A = self.model.problem, self.model.problem.A
         is_free = np.isneginf(problem.lower) & np.isposinf(problem.upper) & (problem.c != 0)
-        is_free &= self._only_linear[1:] & (np.bincount(A.indices, minlength=len(is_free)) == 1)
+        is_free &= self.only_linear[1:] & (np.bincount(A.indices, minlength=len(is_free)) == 1)
         at, weight = np.flatnonzero(is_free[A.indices]), np.zeros(problem.rows)
         costs = problem.c[A.indices[at]] * (-1.0 if problem.maximize else 1.0)
         for row, cost, entry in zip(segment_ids(A.indptr)[at], costs, A.data[at], strict=True):
@@ -79,7 +79,7 @@ class Constraints:
         model = self.model
         bounds = model.sides[2 * model.problem.rows :].reshape(-1, 2)
         has_sign_only = (np.isinf(bounds) | (bounds == model.origin[:, None])).all(axis=1)
-        candidates = self._only_linear & model.signed & np.append(False, has_sign_only)
+        candidates = self.only_linear & model.signed & np.append(False, has_sign_only)
         in_linear_row = np.zeros(len(candidates) + len(self.slacks), dtype=bool)
         in_linear_row[self.equations.j] = True
         found = [self]
@@ -158,7 +158,8 @@ class Constraints:
         return np.concatenate([pairs[live], own]), np.append(number[live], np.full(len(own), -1))
 
     @cached_property
-    def _only_linear(self) -> Bools:
+    def only_linear(self) -> Bools:
+        """By vertex: whether it is in no product of two variables."""
         problem, linear = self.model.problem, np.ones(len(self.zero), dtype=bool)
         for terms in (self.objective, self.model.inequalities):
             products = terms.where(terms.i > 0)

@@ -9,6 +9,19 @@ from blockclique.jit import compiled
 
 # What is left of a row of size 1 below this is rounding, and the row depends on the others.
 DEPENDENT = 2.0**-40
+# Any number of projections is valid. Rows that are nearly orthogonal need only a few.
+PROJECTIONS = 8
+# A row with a squared length below this would need a multiple that drowns the rest in rounding.
+FAINT_ROW = 2.0**-12
+
+
+class Equalities(NamedTuple):
+    """The constraints' rows over the variables, and each clique's run of equalities among them."""
+
+    clique_start: Ints
+    start: Ints
+    variable: Ints
+    value: Floats
 
 
 class Blocks(NamedTuple):
@@ -101,6 +114,8 @@ def costs(
     diagonal: Floats,
     largest: Floats,
     rounding: Floats,
+    equalities: Equalities,
+    offset_z: Floats,
     share: float,
     floor: float,
     scale: Floats,
@@ -108,7 +123,9 @@ def costs(
 ) -> Floats:
     """The objectives `Qhat - margin * I` of a run of cliques, each divided by its scale.
 
-    The anchor's own square is a constant and is left out: on a deep path it dwarfs the rest.
+    On a deep path, what is constant on the feasible set dwarfs the rest, and would take all of
+    the solver's accuracy. So the anchor's square is left out, and so are multiples of the
+    equalities, which go to `offset_z`.
     """
     offset = variable_start[first]
     result = cost[offset : variable_start[last]].copy()
@@ -122,6 +139,7 @@ def costs(
             magnitude = max(magnitude, abs(diagonal[s]))
             for t in range(square_start[s], square_start[s + 1]):
                 result[square_variable[t] - offset] += diagonal[s] * square_value[t]
+        _take_out(result, offset, variable_start[c + 1] - 1, c, equalities, offset_z)
         result[high - 1], size = 0.0, 0.0
         for k in range(low, high - 1):
             size = max(size, abs(result[k]))
@@ -131,6 +149,23 @@ def costs(
         for k in range(low, high - 1):
             result[k] = (result[k] - margin[c] * trace[offset + k]) / scale[c]
     return result
+
+
+@compiled
+def _take_out(cost: Floats, offset: int, unit: int, c: int, rows: Equalities, z: Floats) -> None:
+    """Kaczmarz's method, towards the least cost that differs by a multiple of clique c's rows."""
+    for sweep in range(PROJECTIONS):
+        for row in range(rows.clique_start[c], rows.clique_start[c + 1]):
+            along = length = whole = 0.0
+            for t in range(rows.start[row], rows.start[row + 1]):
+                whole += rows.value[t] ** 2
+                if rows.variable[t] != unit:
+                    along += rows.value[t] * cost[rows.variable[t] - offset]
+                    length += rows.value[t] ** 2
+            step = along / length if length > FAINT_ROW * max(whole, 1.0) else 0.0
+            z[row] = z[row] + step if sweep else step
+            for t in range(rows.start[row], rows.start[row + 1]):
+                cost[rows.variable[t] - offset] -= step * rows.value[t]
 
 
 @compiled

@@ -39,9 +39,10 @@ class Layout:
 
     Args:
         constraints: What to lay out.
+        as_one: Put all the vertices into one clique.
     """
 
-    def __init__(self, constraints: Constraints) -> None:
+    def __init__(self, constraints: Constraints, as_one: bool = False) -> None:
         self.constraints = constraints
         slacks = np.ones(len(constraints.slacks), dtype=bool)
         self._unlifted = np.append(constraints.unlifted, ~slacks)
@@ -52,7 +53,7 @@ class Layout:
         occurs[constraints.pairs[0]] = True
         self._number, vertices = as_indices(np.cumsum(occurs) - 1), np.flatnonzero(occurs)
         self._form = self._as_form(len(vertices))
-        self.tree = tree = _anchored_tree(self._form, signed[vertices])
+        self.tree = tree = _anchored_tree(self._form, signed[vertices], as_one)
 
         self.count = len(tree)
         self.start = tree.start + np.arange(self.count + 1)
@@ -99,6 +100,15 @@ class Layout:
         """Where each clique's run begins among items that are sorted by clique."""
         return offsets(np.bincount(clique, minlength=self.count))
 
+    def may_move(self) -> Bools:
+        """By variable: whether its origin may move without changing the cliques or their proofs."""
+        constraints, problem = self.constraints, self.constraints.model.problem
+        moves = np.zeros(len(self._number), dtype=bool)
+        moves[self.vertex[self.tree.anchor[self.clique_of] == 0]] = True
+        moves[self.vertex[self.anchors]] = moves[constraints.pairs[0]] = False
+        is_boxed = np.isfinite(problem.lower) & np.isfinite(problem.upper)
+        return moves[1 : problem.variables + 1] & (is_boxed | ~constraints.only_linear[1:])
+
     def label(self, clique: int) -> str:
         """The clique as messages name it."""
         model = self.constraints.model
@@ -130,13 +140,15 @@ class Layout:
         )
 
 
-def _anchored_tree(form: Form, signed: Bools) -> CliqueTree:
+def _anchored_tree(form: Form, signed: Bools, as_one: bool) -> CliqueTree:
     """The correlative tree, with each clique whose anchor has no sign merged into its parent.
 
     Such a clique has two values, one for each sign. The top of a floating component takes in the
     constant.
     """
     (tails, heads), supports = plain_edges(form), constraint_supports(form, correlative=True)
+    if as_one:
+        supports = np.array([0, form.order]), as_indices(np.arange(form.order))
     tree = tree_of_graph(form.order, tails, heads, *supports, CONSTANT)
     floats = np.flatnonzero(tree.anchor < 0)
     loose = np.flatnonzero((tree.anchor >= 0) & ~signed[tree.anchor])

@@ -13,7 +13,7 @@ from scipy import sparse
 from blockclique.arrays import Bools, Floats, Ints, expand_products, offsets, ranges, segment_ids
 from blockclique.solvers.backends.conic import ConicModel, Csc
 from blockclique.solvers.backends.memory import room_for
-from blockclique.solvers.proof.kernels import Blocks, eliminate
+from blockclique.solvers.proof.kernels import Blocks, Equalities, eliminate
 from blockclique.solvers.proof.layout import Layout, Placed
 from blockclique.solvers.tree.presolve import power_of_two
 
@@ -196,6 +196,8 @@ class ConicModels:
         G = r.entries(i, j, value * ((row >= 0) & chosen[r.layout.clique_of[i]]), row)
         G.eliminate_zeros()
         count, variables = r.layout.count, G.shape[1]
+        indices = (G.indptr.astype(np.int64), G.indices.astype(np.int64))
+        self.equalities = Equalities(r.row_start, *indices, G.data)
         self.ranks = np.diff(r.column_start) - r.scalars
         is_scalar = np.zeros(variables, dtype=bool)
         is_scalar[ranges(r.variable_start[:-1], r.scalars)] = True

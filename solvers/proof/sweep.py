@@ -101,6 +101,7 @@ class DualSweep:
         """By clique, how far its bound is from its objective at the solver's matrix."""
         self.obstacles: dict[int, Obstacle] = {}
         self._floor, self._lost = float(refuting), np.zeros(slots)
+        self._offset_z = np.zeros(relaxation.multipliers)
         self._backend = get_backend(settings.solver or "clarabel")
         largest = LARGEST_SMALL if self._backend.name == "native" else np.inf
         ranks = np.diff(relaxation.column_start) - relaxation.scalars
@@ -212,7 +213,7 @@ class DualSweep:
         return max(self.settings.tolerance * share, FINEST_ACCURACY)
 
     def _split(self, clique: int, is_centred: bool) -> _Answer:
-        """The margin is worth keeping only if the error is below it. Otherwise a mixture follows."""
+        """Solve a large clique. A centred dual must have an error below its margin."""
         layout, settings = self.layout, self.settings
         margin, largest = self.margin[clique], self.relaxation.largest[clique]
         constant = layout.constraints.constant if layout.count == 1 else 0.0
@@ -250,7 +251,8 @@ class DualSweep:
     def _ask(self, first: int, last: int, share: float, accuracy: float) -> _Answer:
         """Solve a run of cliques, with margins of this share of their objectives' sizes."""
         cost = kernels.costs(
-            first, last, *self._cost_data, share, self._floor, self.scale, self.margin
+            *(first, last, *self._cost_data, self._models.equalities, self._offset_z),
+            *(share, self._floor, self.scale, self.margin),
         )
         if self._is_large[first]:
             return self._split(first, is_centred=share > accuracy)
@@ -261,6 +263,8 @@ class DualSweep:
         if z is None or claim is Status.UNBOUNDED or not np.isfinite(z.sum()):
             return _Answer(claim, rows, None, None)
         z = z[: len(rows)] * self.scale[self._models.row_clique[rows]]
+        if claim is not Status.INFEASIBLE:
+            z += self._offset_z[rows]
         np.maximum(z[model.zero :], 0.0, out=z[model.zero :])
         z[model.b[: len(rows)] != 0] = 0.0
         has_point = x is not None and claim is not Status.INFEASIBLE and np.isfinite(x.sum())
