@@ -133,7 +133,9 @@ def _proved(plain: Instance, tree: Tree, placed: list[Copies]) -> Instance:
         bracket = (0.0 - high, 0.0 - low) if problem.maximize else (low, high)
         return replace(plain, certificate=arrays | tables, bracket=bracket)
 
-    low, high, below, above = -np.inf, np.inf, {}, {}
+    low, high = -np.inf, np.inf
+    below: dict[str, Any] = {}
+    above: dict[str, Any] = {}
     if np.inf in lows or min(lows, default=-np.inf) > -np.inf:
         low, below = graft_bound(problem, tree, placed, lows, squares)
     if max(highs, default=np.inf) < np.inf and plain.x is None:

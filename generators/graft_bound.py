@@ -7,8 +7,9 @@ import numpy as np
 
 from blockclique.arrays import Floats, Ints
 from blockclique.generators.draft import Draft
-from blockclique.generators.graft_copies import Copies, Sides, Tree, match_sides, rounded
+from blockclique.generators.graft_copies import Copies, Sides, Tree, match_sides
 from blockclique.problem import Problem
+from blockclique.proof.dyadic import rounded_towards
 from blockclique.proof.tables import Tables
 
 Arrays = dict[str, Any]
@@ -33,7 +34,8 @@ def graft_bound(
     is_infeasible = np.inf in lows
     if is_infeasible:
         copies = [copies[lows.index(np.inf)]]
-    main, lemmas = _Identity(problem, tree), []
+    main = _Identity(problem, tree)
+    lemmas: list[_Identity] = []
     for each in copies:
         arrays, sides = each.block.instance.certificate or {}, match_sides(each.block)
         count = int(Tables(arrays).numbers("lemmas").sum()) if "origin" in arrays else 0
@@ -150,7 +152,8 @@ class _Identity:
 
         With the port's row p - r t = 0, `W p^2 = W r^2 t^2 + W (p + r t)(p - r t)`.
         """
-        tree, value = self.tree, {}
+        tree = self.tree
+        value: dict[int, Fraction] = {}
         for each, low in zip(copies, lows, strict=True):
             _, j, coefficient = each.block.form.objective
             # The constant has become a part of the graft's own objective.
@@ -173,7 +176,7 @@ class _Identity:
             self.draft.add(
                 "multiplier", self.tree.port_row[at], tree.anchor[at], W * tree.ratio[at]
             )
-        return rounded(weight[0], -np.inf)
+        return rounded_towards(weight[0], -np.inf)
 
     def add_fixed(self, copies: Copies) -> int:
         """The square of each row `x = 0`, as which the form states `x^2 <= 0`. Counts them."""

@@ -1,8 +1,6 @@
 """Where the copies of a block stand in a graft, and what its proof's numbers become there."""
 
-import math
 from collections import defaultdict
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,13 +93,6 @@ def match_sides(block: Block) -> Sides:
         if found := candidates.get((bool(equal), _leading(terms))):
             row_by_side[side] = min(found, key=lambda row: _distance(terms, stated[row]))
     return Sides(row_by_side, slack[row_by_side], (owner[is_pair], ends[is_pair], entry[is_pair]))
-
-
-def rounded(value: Fraction, towards: float) -> float:
-    """The nearest double on the side of `towards`, which is -inf or inf."""
-    nearest = float(value)
-    is_short = nearest < value if towards > 0 else nearest > value
-    return math.nextafter(nearest, towards) if is_short else nearest
 
 
 Terms = dict[tuple[int, int], float]

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from blockclique.arrays import Floats
-from blockclique.generators.graft_copies import Block, Copies, Tree, rounded
+from blockclique.generators.graft_copies import Block, Copies, Tree
 from blockclique.proof.checker import MONOMIALS
+from blockclique.proof.dyadic import rounded_towards
 from blockclique.proof.model import ExactModel
 from blockclique.proof.point import Point
 from blockclique.proof.tables import Tables, integer_arrays
@@ -26,7 +27,7 @@ def graft_point(tree: Tree, copies: list[Copies], squares: Floats) -> tuple[floa
         copies: Those of each block. Every block has a proved point.
         squares: By vertex, the coefficient of its square in the objective to be minimised.
     """
-    placed = {}
+    placed: dict[int, tuple[_BlockPoint, list[int]]] = {}
     for each in copies:
         point = _BlockPoint(each.block, each.holder[0] if each.holder else None)
         vertices = zip(each.numbers.tolist(), each.vertex.tolist(), strict=True)
@@ -38,7 +39,7 @@ def graft_point(tree: Tree, copies: list[Copies], squares: Floats) -> tuple[floa
         own = values[copy] = list(point.values)
         if tree.ratio[copy]:
             below = weight[tree.port[copy]] * Fraction(tree.ratio[copy] ** 2)
-            own[point.port_group] = rounded(Fraction(own[point.port_group]) + below, np.inf)
+            own[point.port_group] = rounded_towards(Fraction(own[point.port_group]) + below, np.inf)
         weight[tree.anchor[copy]] += sum(Fraction(own[group]) for group in point.tops)
 
     groups: list[tuple[int, int, float]] = []
@@ -63,7 +64,7 @@ def graft_point(tree: Tree, copies: list[Copies], squares: Floats) -> tuple[floa
     arrays |= integer_arrays("group.denominator", denominator)
     arrays |= integer_arrays("point.numerator", numerator)
     if moving is None:
-        return rounded(weight[0], np.inf), arrays
+        return rounded_towards(weight[0], np.inf), arrays
     return -np.inf, arrays | integer_arrays("point.ray", ray)
 
 
@@ -148,7 +149,7 @@ class _BlockPoint:
         values = [0.0] * len(self.anchors)
         for group in reversed(range(len(values))):
             total = sum((self._term(group, *term) for term in terms[group]), Fraction(0))
-            values[group] = rounded(total / self.denominators[group] ** 2, np.inf)
+            values[group] = rounded_towards(total / self.denominators[group] ** 2, np.inf)
             if anchor := self.anchors[group]:
                 terms[self._home([anchor])].append((anchor, anchor, values[group]))
         return values

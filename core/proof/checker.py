@@ -98,7 +98,7 @@ def _check(instance: Instance) -> CertificateCheck:
     if instance.x is not None:
         require(low == high and np.isfinite(low), "x is given, though there is no optimum")
         prove_attains(problem, finite_vector("x", instance.x, problem.variables), high)
-    elif high < np.inf and model.origin is not None:
+    elif high < np.inf and not model.is_version_1:
         Point(model, tables, limit).prove_at_most(high)
     elif high < np.inf:
         require(high == -np.inf, "the instance has no x that attains the optimum")
@@ -137,7 +137,7 @@ def _stated(instance: Instance) -> tuple[float, float]:
 def _prove_at_least(model: ExactModel, tables: Tables, low: float, limit: int) -> bool:
     """Returns whether the proof holds for the relaxation too."""
     lemmas = 0
-    if model.origin is not None and len(tables.numbers("lemmas")):
+    if not model.is_version_1 and len(tables.numbers("lemmas")):
         lemmas = int(tables.indices("lemmas", MOST_LEMMAS + 1, 1)[0])
     zero: Bools = model.fixed
     holds_for_dnn = True

@@ -28,12 +28,12 @@ def difference(proved: Problem, model: Problem) -> str | None:
         if ours != theirs:
             return f"the proof has {ours:,} {what}, and the model has {theirs:,}"
     variables, rows = np.arange(model.variables), np.arange(model.rows)
-    ours = _data(proved, variables, rows)
-    in_order = _first_difference(ours, _data(model, variables, rows))
+    data = _data(proved, variables, rows)
+    in_order = _first_difference(data, _data(model, variables, rows))
     if in_order is None:
         return None
     variables, rows = _places(model.names, proved.names), _places(model.row_names, proved.row_names)
-    return _first_difference(ours, _data(model, variables, rows))
+    return _first_difference(data, _data(model, variables, rows))
 
 
 def _first_difference(ours: dict[str, Any], theirs: dict[str, Any]) -> str | None:

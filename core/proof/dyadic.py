@@ -1,7 +1,9 @@
 """Exact arithmetic on arrays of floats, each of which is an integer times a power of two."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -90,6 +92,13 @@ class Dyadic:
         result = np.zeros(count, dtype=whole.dtype)
         np.add.at(result, group, whole)
         return Dyadic(result, self.exponent, bits)
+
+
+def rounded_towards(value: Fraction, towards: float) -> float:
+    """The nearest double on the side of `towards`, which is -inf or inf."""
+    nearest = float(value)
+    is_short = nearest < value if towards > 0 else nearest > value
+    return math.nextafter(nearest, towards) if is_short else nearest
 
 
 def _widened(whole: Any, bits: int) -> Any:

@@ -46,7 +46,7 @@ class Identity:
         """
         parts = [part.pooled().collected().negated() for part in self._terms()]
         rest = Polynomials.joined(polynomial, *parts).collected()
-        if self.model.origin is not None:
+        if not self.model.is_version_1:
             return self._dominant(rest)[: len(self.model.signed)]
         if len(rest.i):
             monomial = f"{self.model.name(rest.i[0])} * {self.model.name(rest.j[0])}"
@@ -181,7 +181,7 @@ class Identity:
         require(not len(rest.i), "a row is not the product of its factors")
 
         # Form -1 - v is vertex v. Version 1 has only the constant.
-        vertex = np.arange(1 if self.model.origin is None else self.order)
+        vertex = np.arange(1 if self.model.is_version_1 else self.order)
         plain = Polynomials.of(vertex[::-1], vertex, 0, 1.0)
         forms = Polynomials.joined(factors._replace(owner=factors.owner + len(vertex)), plain)
         weight = self.tables.weights("product")

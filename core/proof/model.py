@@ -22,11 +22,12 @@ class ExactModel:
     """
 
     def __init__(self, problem: Problem, origin: Floats | None = None) -> None:
-        self.problem, self.origin = problem, origin
+        self.problem, self.is_version_1 = problem, origin is None
+        self.origin = np.zeros(problem.variables) if origin is None else origin
         self.lower = np.where(problem.binary, np.ceil(problem.lower), problem.lower)
         self.upper = np.where(problem.binary, np.floor(problem.upper), problem.upper)
-        rises = self.lower >= (0.0 if origin is None else origin)
-        falls = np.zeros_like(rises) if origin is None else self.upper <= origin
+        rises = self.lower >= self.origin
+        falls = (self.upper <= self.origin) & (not self.is_version_1)
         self.direction = np.append(1.0, np.where(falls & ~rises, -1.0, 1.0))
         self.fixed = np.append(False, rises & falls)
         """By vertex: whether the bounds hold it at 0. Such a vertex occurs in no polynomial."""
@@ -35,7 +36,7 @@ class ExactModel:
 
     def restated(self, terms: Polynomials) -> Polynomials:
         """Polynomials in x, as polynomials in y."""
-        if self.origin is None:
+        if self.is_version_1:
             return terms
         origin, direction = np.append(0.0, self.origin), Dyadic.of(self.direction)
         for _ in range(2):

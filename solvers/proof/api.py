@@ -27,9 +27,8 @@ from blockclique.solvers.result import Stop
 
 # Half of the lemmas that a certificate may hold. The rest is kept for infeasible cliques.
 MOST_SIGN_LEMMAS = MOST_LEMMAS // 2
-# A half-line with no curvature can be lost when a child's value is rounded up. Up to this many
-# vertices, it is sought again in the problem as a whole.
-LARGEST_UNDIVIDED = 100
+# Up to this many vertices, a problem without a point or a half-line is worth another try.
+SMALL_PROBLEM = 100
 # The rounding of a point's coordinate, as a share of the bound that it is on.
 ON_BOUND = 2.0**-48
 
@@ -72,10 +71,8 @@ def prove(
     start = None if x is None else _point(problem, x)
     with np.errstate(all="ignore"), threadpool_limits(1, user_api="blas"):
         proof = _attempt(ExactModel(problem, choose_origin(problem)), settings, start)
-        if centred := _centred(proof, settings):
-            proof = min(
-                proof, centred, key=lambda p: (p.upper.value - p.bound.value, -p.bound.value)
-            )
+        if not settings.is_late() and (centred := _centred(proof, settings)):
+            proof = min(proof, centred, key=_Proof.rank)
     return _as_instance(proof, settings)
 
 
@@ -85,6 +82,11 @@ class _Proof(NamedTuple):
     lemmas: list[Arrays]
     bound: Bound
     upper: Upper
+
+    def rank(self) -> tuple[float, float, float]:
+        """The narrower bracket comes first, and of two open ones the one with the better side."""
+        low, high = self.bound.value, self.upper.value
+        return (high - low if low < high else 0.0), -low, high
 
 
 def _attempt(model: ExactModel, settings: Settings, x: Floats | None) -> _Proof:
@@ -106,18 +108,26 @@ def _centred(proof: _Proof, settings: Settings) -> _Proof | None:
     Measured from a far bound, the objective's terms cancel, and the margin must follow their size.
     """
     model, low, high = proof.constraints.model, proof.bound.value, proof.upper.value
-    is_narrow = high - low <= settings.tolerance * abs(high)
-    if proof.bound.is_sharp or is_narrow or not np.isfinite(high) or settings.is_late():
+    hints = proof.bound.hints
+    if np.isfinite(high):
+        if proof.bound.is_sharp or high - low <= settings.tolerance * abs(high):
+            return None
+        limit = monomial_limit(model.problem, proof.upper.arrays)
+        x = Point(model, Tables(proof.upper.arrays), limit).approximately()
+    elif high > low > -np.inf and hints and len(hints.first_row) <= SMALL_PROBLEM:
+        # The terms of the constraints cancel too, which may be why there is no point.
+        y = np.zeros(len(model.signed) + len(proof.constraints.slacks))
+        y[hints.layout.vertex] = hints.first_row
+        x = model.origin + (model.direction * y[: len(model.signed)])[1:]
+    else:
         return None
-    limit = monomial_limit(model.problem, proof.upper.arrays)
-    x = Point(model, Tables(proof.upper.arrays), limit).approximately()
     # A variable that is on its bound but for rounding keeps its sign.
     for bound in (model.lower, model.upper):
         x = np.where(np.isclose(x, bound, rtol=ON_BOUND, atol=0.0), bound, x)
     origin = np.where(Layout(proof.constraints).may_move() & np.isfinite(x), x, model.origin)
     if (origin == model.origin).all():
         return None
-    return _attempt(ExactModel(model.problem, origin), settings, x)
+    return _attempt(ExactModel(model.problem, origin), settings, x if np.isfinite(high) else None)
 
 
 def _as_instance(proof: _Proof, settings: Settings) -> Instance:
@@ -131,10 +141,9 @@ def _as_instance(proof: _Proof, settings: Settings) -> Instance:
     low, high, names = bound.value + 0.0, upper.value + 0.0, ("lower", "upper")
     if problem.maximize:
         low, high, names = 0.0 - high, 0.0 - low, ("upper", "lower")
+    missing = zip(names, (bound.value, upper.value), (bound.note, upper.note), strict=True)
     notes = [
-        f"no {name} bound: {side.note}"
-        for name, side in zip(names, (bound, upper), strict=True)
-        if np.isinf(side.value) and low < high
+        f"no {name} bound: {why}" for name, value, why in missing if low < high and np.isinf(value)
     ]
     record = {"tolerance": settings.tolerance, "solvers": sorted(settings.used), "notes": notes}
     optimum = low if low == high else None
@@ -143,7 +152,8 @@ def _as_instance(proof: _Proof, settings: Settings) -> Instance:
 
 def _lower_side(model: ExactModel, settings: Settings) -> tuple[Constraints, list[Arrays], Bound]:
     """The bound, after the lemmas that it needs, and what those leave of the problem."""
-    constraints, lemmas = Constraints.of(model, model.fixed), []
+    constraints = Constraints.of(model, model.fixed)
+    lemmas: list[Arrays] = []
     while not constraints.zero[0]:
         lemma: Lemma | None = sign_lemma(constraints) if len(lemmas) < MOST_SIGN_LEMMAS else None
         if lemma is None:
@@ -171,7 +181,8 @@ def _upper_side(
         if bound.value == -np.inf < upper.value and (layout.tree.anchor > 0).any():
             other = _checked(constraints.model, sweep.climb(rays_at_zero=True))
             upper = other if other.value < upper.value else upper
-            if upper.value > -np.inf and len(layout.tree.members) <= LARGEST_UNDIVIDED:
+            if upper.value > -np.inf and len(layout.tree.members) <= SMALL_PROBLEM:
+                # A half-line with no curvature is lost when a child's value is rounded up.
                 whole = PointSweep(Layout(constraints, as_one=True), settings, None, y)
                 other = _checked(constraints.model, whole.climb())
                 upper = other if other.value < upper.value else upper

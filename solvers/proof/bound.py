@@ -1,6 +1,5 @@
 """The proof of a lower bound: the best of a few sweeps that the exact checker accepts."""
 
-import math
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
@@ -9,6 +8,7 @@ import numpy as np
 
 from blockclique.arrays import Bools, Floats
 from blockclique.proof.checker import monomial_limit
+from blockclique.proof.dyadic import rounded_towards
 from blockclique.proof.identity import Identity
 from blockclique.proof.polynomials import Polynomials
 from blockclique.proof.tables import Refused, Tables
@@ -71,12 +71,8 @@ def accepted(constraints: Constraints, arrays: Arrays, polynomial: Polynomials) 
 
 def rounded_sum(terms: Polynomials, values: Floats, towards: float) -> float:
     """The constant of a polynomial plus these values, rounded towards -inf or inf."""
-    exact = Polynomials.joined(terms.where(terms.j == 0), Polynomials.of(0, 0, 0, values))
-    exact = exact.pooled().collected().value
-    total = sum(map(int, exact.whole)) * Fraction(2) ** exact.exponent
-    nearest = float(total)
-    is_short = nearest < total if towards > 0 else nearest > total
-    return math.nextafter(nearest, towards) if is_short else nearest
+    parts = Polynomials.joined(terms.where(terms.j == 0), Polynomials.of(0, 0, 0, values)).value
+    return rounded_towards(sum(parts.whole.tolist()) * Fraction(2) ** parts.exponent, towards)
 
 
 def lower_bound(whole: Constraints, settings: Settings) -> Bound:

@@ -58,7 +58,7 @@ class PointSweep:
         self._start, self._parent = start.tolist(), layout.parent_slot.tolist()
         self._signed = layout.signed.tolist()
         self._size = (hints.size if hints else layout.natural_size).tolist()
-        is_slack = layout.vertex > constraints.model.problem.variables
+        self._is_slack = is_slack = layout.vertex > constraints.model.problem.variables
         guesses = [] if hints is None else [hints.first_row, hints.roots]
         if y is not None:
             by_slot = np.append(y, np.zeros(len(constraints.slacks)))[layout.vertex]
@@ -235,7 +235,7 @@ class PointSweep:
             for group, (clique, each) in enumerate(zip(cliques, found, strict=True))
             for i, u in enumerate(each.point.numerators)
             for ray in [each.ray[i] if each.ray and group == moving else 0]
-            if i and (u or ray)
+            if i and (u or ray) and not self._is_slack[self._start[clique] + i]
         ]
         slot, group, root, numerator, ray = zip(*entries, strict=True) if entries else [()] * 5
         anchor = layout.vertex[layout.anchors[cliques]] * (np.array(cliques) != loose)

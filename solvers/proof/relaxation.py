@@ -60,13 +60,21 @@ class Relaxation:
         self._number_multipliers()
         by_clique = np.argsort(layout.clique_of[self.terms[1]], kind="stable")
         ranks = np.diff(self.column_start)
+        row, i, j, value = (part[by_clique] for part in self.terms)
         self.blocks = Blocks(
-            *(layout.start, layout.starts(layout.clique_of[self.terms[1]]), self.column_start),
-            *(self.scalars, offsets(ranks * (ranks + 1) // 2)),
-            caution * UNIT_ROUNDING * orders**1.5 * growth,
-            *(np.asarray(part[by_clique], np.int64) for part in self.terms[:3]),
-            self.terms[3][by_clique],
-            *(self.V.indptr.astype(np.int64), self.V.indices.astype(np.int64), self.V.data),
+            slot_start=layout.start,
+            term_start=layout.starts(layout.clique_of[i]),
+            column_start=self.column_start,
+            scalars=self.scalars,
+            factor_start=offsets(ranks * (ranks + 1) // 2),
+            rounding=caution * UNIT_ROUNDING * orders**1.5 * growth,
+            term_row=row.astype(np.int64),
+            term_i=i.astype(np.int64),
+            term_j=j.astype(np.int64),
+            term_value=value,
+            basis_start=self.V.indptr.astype(np.int64),
+            basis_column=self.V.indices.astype(np.int64),
+            basis_value=self.V.data,
         )
         self.largest = np.zeros(layout.count)
         """By clique, its objective's largest coefficient."""

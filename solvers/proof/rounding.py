@@ -124,7 +124,8 @@ def _rounded(system: System, guess: Sequence[float], manner: _Manner) -> ExactPo
         y[i] = float(y[i] > 0.5)
     for i, j in system.pairs:
         y[i if abs(y[i]) * system.size[j] < abs(y[j]) * system.size[i] else j] = 0.0
-    held, curves = [], []
+    held: list[list[Term]] = []
+    curves: list[list[Term]] = []
     for terms, is_equality in system.constraints:
         live = [term for term in terms if y[term[0]] and y[term[1]]]
         if is_equality and live:

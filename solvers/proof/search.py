@@ -114,7 +114,7 @@ def _as_problem(system: System, objective: Objective) -> tuple[Problem, list[int
     (owner, i, j), value = table[:, :3].T.astype(int), table[:, 3]
     pairs = np.array(system.pairs, dtype=int).reshape(-1, 2)
     slots = np.unique(np.concatenate([[0], i, j, pairs.ravel(), system.binaries])).astype(int)
-    i, j, n = np.searchsorted(slots, i), np.searchsorted(slots, j), len(slots)
+    (i, j), n = np.searchsorted(slots, np.array([i, j])), len(slots)
     is_linear, in_objective = i == 0, (i > 0) & (owner == 0)
     in_row = (i > 0) & (owner > 0)
     linear = sparse.csr_array(

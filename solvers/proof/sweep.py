@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockclique.arrays import Floats, Ints
+from blockclique.arrays import Bools, Floats, Ints
 from blockclique.solvers.backends import Backend, get_backend
 from blockclique.solvers.backends.conic import ConicModel, ConicSolution, Request
 from blockclique.solvers.backends.memory import room_for
@@ -162,7 +162,7 @@ class DualSweep:
                 self.duals.eta[clique] = 1.0 if self.refuting else np.nan
                 self.obstacles[clique] = Obstacle.INFEASIBLE
 
-    def _is_close(self, first: int, last: int) -> Floats:
+    def _is_close(self, first: int, last: int) -> Bools:
         """Whether each bound is as near the solver's value as the margin allows."""
         value, trace = kernels.values(first, last, *self._cost_data[:-2], self.x)
         loss = self.loss[first:last] = np.abs(value - self.duals.eta[first:last])

@@ -85,6 +85,30 @@ def test_a_variable_that_stands_for_the_objective(lower):
     assert_narrow(problem, 2)
 
 
+def test_bounds_that_are_far_from_the_optimum():
+    for reach in (1e4, 1e9):
+        assert_narrow(Problem([[2, 1], [0, 3]], [-1, 2], lower=-reach, upper=reach), -13 / 23)
+
+
+@pytest.mark.parametrize("family", ["lp", "sign"])
+def test_a_deep_path_loses_no_more_than_a_short_one(family):
+    low, high = bracket(generate(family, cliques=500, shape="path", plant=False).problem)
+    assert high - low < 1e-8 * abs(low)
+
+
+def test_a_large_clique_goes_to_the_splitting_method():
+    instance = generate("convex", cliques=2, order=56, version=2)
+    proved = prove(instance.problem, search_time=0)
+    assert proved.parameters["proof"]["solvers"] == ["native"] and check_certificate(proved)
+    assert proved.bracket[0] == pytest.approx(instance.optimum, rel=1e-6)
+
+
+@needs_public
+@pytest.mark.long
+def test_nug12_passes_the_published_bound():
+    assert 567.9 <= bracket(read(PUBLIC / "qaplib/nug12.dat"), search_time=0)[0] <= 578
+
+
 def test_a_linear_program_on_an_unbounded_set():
     assert_narrow(Problem(c=[2, 3], A=[[1, 1], [1, 3]], row_lower=[3, 4]), 6.5)
 
