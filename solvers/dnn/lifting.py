@@ -39,6 +39,8 @@ BUILDING_BYTES = 200
 LEAST_EXTENT = 1e-100
 # A pivot in a variable that no other row has keeps V sparse, so any other counts for this share.
 SHARED_PIVOT = 1 / 16
+# One that is to come first counts for this many times itself.
+FIRST_PIVOT = 2.0**10
 
 Budget = Callable[[Ints, Ints, Floats], None]
 """Raises unless blocks fit, given the clique, the order of Y and the nonzeros of each."""
@@ -107,8 +109,13 @@ class _Layout:
         return matrix[by_block], home[by_block]
 
 
-def lift(presolve: Presolve, blocks: Blocks, reduced: bool, budget: Budget) -> Lifted:
-    """The model of every clique, in the variables `x / presolve.sizes`."""
+def lift(
+    presolve: Presolve, blocks: Blocks, reduced: bool, budget: Budget, signed: bool = False
+) -> Lifted:
+    """The model of every clique, in the variables `x / presolve.sizes`.
+
+    With `signed`, free variables are eliminated first, so that Y has a sign where it can.
+    """
     cliques, form, scale = presolve.cliques, presolve.cliques.form, presolve.sizes
     if reduced:
         # A variable that can only be zero would leave no interior point.
@@ -133,7 +140,9 @@ def lift(presolve: Presolve, blocks: Blocks, reduced: bool, budget: Budget) -> L
     V, free = sparse.eye_array(len(layout.local), format="csr"), np.arange(len(layout.local))
     place_size = np.ones(len(free))
     if reduced:
-        V, free, place_size = _null_bases(layout, rows, row_counts, is_anchor[blocks.slot])
+        V, free, place_size = _null_bases(
+            layout, rows, row_counts, is_anchor[blocks.slot], is_free[blocks.slot] & signed
+        )
     ranks = np.bincount(layout.block_of[free], minlength=len(orders))
     budget(block_clique, ranks, np.diff(V.indptr[blocks.start]).astype(float) ** 2 / 2 + ranks**2)
 
@@ -251,13 +260,14 @@ def _constraints(
 
 
 def _null_bases(
-    layout: _Layout, rows: Any, row_counts: Ints, is_anchor: Any
+    layout: _Layout, rows: Any, row_counts: Ints, is_anchor: Any, is_first: Any
 ) -> tuple[Any, Ints, Floats]:
     """V for all blocks, with a row for each place; the free place behind each column; and by place,
     the size of the terms that went into its row."""
     start = layout.blocks.start
     orders = np.diff(start)
     favour = np.where(np.bincount(rows.indices, minlength=len(layout.local)) > 1, SHARED_PIVOT, 1.0)
+    favour[is_first] = FIRST_PIVOT
     room = int(np.sum(orders * (np.minimum(row_counts, orders) + 1)))
     out = (np.zeros(room, np.int64), np.zeros(room, np.int64), np.zeros(room))
     size = np.zeros(len(layout.local))

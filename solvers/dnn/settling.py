@@ -10,7 +10,7 @@ from blockclique.arrays import Floats
 from blockclique.form import Monomials
 from blockclique.solvers.backends.stack import cut
 from blockclique.solvers.checks.attempts import Attempt
-from blockclique.solvers.dnn.blocks import Cover, chordal_blocks, whole_blocks
+from blockclique.solvers.dnn.blocks import chordal_blocks, whole_blocks
 from blockclique.solvers.dnn.flat import with_parts_joined, without_flat_coordinates
 from blockclique.solvers.dnn.lifting import Lifted
 from blockclique.solvers.dnn.matrices import BlockMatrix
@@ -43,7 +43,7 @@ class Settling:
         solver: CliqueSolver,
         settings: DnnSettings,
         batches: BatchSolver[Lifted],
-        build: Callable[[Cover, Presolve], Lifted],
+        build: Callable[..., Lifted],
         rejected: Rejected,
         diagonal: Diagonal,
     ) -> None:
@@ -52,6 +52,7 @@ class Settling:
             partial(build, whole_blocks),
             batches.columns[rejected.clique] <= CHEAP_COLUMNS,
         )
+        self.build = partial(build, settings.cover)
         self.first = int(batches.cliques.start[rejected.clique])
         self.retries = retries = Retries(batches, rejected, diagonal, self._read)
         form = retries.form
@@ -62,6 +63,7 @@ class Settling:
 
     def result(self) -> Solution:
         retries = self.retries
+        retries.is_infeasible |= bool(retries.presolve.zero[0])
         with retries.until_stopped():
             is_over = retries.overflows or retries.is_infeasible
             is_over |= retries.last.solution.claim is Status.TIME_LIMIT
@@ -130,13 +132,16 @@ class Settling:
 
     def _bound_without_flat_directions(self, sizes: Floats) -> None:
         retries, only = self.retries, np.zeros(1, np.int64)
-        whole = retries.presolve.cliques
-        form = whole.subproblem(0, whole.diagonal)
+        whole, form = retries.presolve.cliques, retries.form
         joined = with_parts_joined(form) if self.is_small and self.may_change else form
+        build = self.build_whole
+        if joined is form:
+            joined = form = whole.subproblem(0, whole.diagonal)
+            build = self.build
         clique = as_one_clique(joined)
         presolve = Presolve(clique, sizes, retries.presolve.extents)
         with self.run.phase("build"):
-            built = (retries.batches.build if joined is form else self.build_whole)(presolve)
+            built = build(presolve, True)
         batch = cut(built.stack, only, clique.start, clique.diagonal)
         if stack := without_flat_coordinates(batch) if batch.model.psd else None:
             start = np.arange(2)

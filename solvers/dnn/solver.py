@@ -102,8 +102,8 @@ class DnnSolver:
         batches.parallel &= self._copies_that_fit >= run.workers
         return batches
 
-    def _build(self, cover: Cover, presolve: Presolve) -> Lifted:
-        return lift(presolve, cover(presolve.cliques), self.settings.reduced, self._budget)
+    def _build(self, cover: Cover, presolve: Presolve, signed: bool = False) -> Lifted:
+        return lift(presolve, cover(presolve.cliques), self.settings.reduced, self._budget, signed)
 
     def _budget(self, clique: Ints, ranks: Ints, nonzeros: Any) -> None:
         heaviest = clique == np.argmax(np.bincount(clique, ranks.astype(float) ** 4 + nonzeros))

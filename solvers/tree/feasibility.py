@@ -20,7 +20,8 @@ from blockclique.solvers.tree.presolve import Presolve
 STEPS = 25
 # A clique is given up after this many steps that did not halve its violation.
 PATIENCE = 3
-# On a second try, a variable below this share of its natural size starts at zero.
+# On a second try, a variable below this share of its natural size starts at zero. Where
+# constraints touch, a solver leaves the root of that.
 DUST = 1e-7
 # Added to a matrix with unit diagonal, so that dependent rows can be factored.
 DAMPING = 1e-14
@@ -36,10 +37,11 @@ def restore(presolve: Presolve, point: Floats, chosen: Bools) -> tuple[Floats, B
     cliques, form = presolve.cliques, presolve.cliques.form
     constraints = _Constraints(presolve)
     failed = chosen & (constraints.worst(point) > 0)
+    failed[cliques.clique_of[point < 0]] = chosen[cliques.clique_of[point < 0]]
     if not failed.any():
         return point, failed
     point = point.copy()
-    for dust in (0.0, DUST):
+    for dust in (0.0, DUST, np.sqrt(DUST)):
         x = _untwinned(form, point)
         first, second = form.pairs.T
         share = x / presolve.sizes

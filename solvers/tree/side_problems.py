@@ -71,11 +71,17 @@ def sum_of_squares(vertices: Ints, coefficient: float | Floats) -> Monomials:
 def recession_form(form: Form, by_trace: bool = False) -> Form:
     """The problem at anchor 0, cut by `sum(x) = 1`, or by `sum(x^2) = 1`."""
     cone = split_definite(form.without(as_indices([0])), forgives=False)[0]
-    cone = cone._replace(twins=cone.twins[:0], binaries=cone.binaries[:0])
+    # The square of a free variable would take a form that has no rows out of the sign class.
+    keeps_twins = by_trace and (np.diff(cone.rows.start) > 1).any()
+    cone = cone._replace(twins=cone.twins[: None if keeps_twins else 0], binaries=cone.binaries[:0])
     every = np.arange(form.order)
     signs = np.where(every == 0, -1.0, 1.0)
     if by_trace:
-        return cone._replace(quadratics=cone.quadratics.with_equality(sum_of_squares(every, signs)))
+        products = Monomials(*cone.twins.T, np.full(len(cone.twins), -2.0))
+        trace = Monomials(
+            *map(np.concatenate, zip(sum_of_squares(every, signs), products, strict=True))
+        )
+        return cone._replace(quadratics=cone.quadratics.with_equality(trace))
     return cone._replace(rows=cone.rows.followed_by(Rows.of(0 * every, every, signs)))
 
 
@@ -145,4 +151,5 @@ def _starts(found: Solution, order: int) -> Iterator[Floats]:
         for vertex in np.argsort(-found.point)[:COLUMNS_TRIED]:
             on = (i == vertex) | (j == vertex)
             column = np.bincount((i + j - vertex)[on], value[on], order) / found.point[vertex]
-            yield np.append(1.0, np.fmax(column[1:], 0.0))
+            # The sign of a free variable's column is open.
+            yield from (np.append(1.0, np.nan_to_num(sign * column[1:])) for sign in (1, -1))
