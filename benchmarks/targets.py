@@ -3,8 +3,10 @@
     python benchmarks/targets.py [NAME ...]
 
 Each section runs alone. Together they take about six minutes, apart from `dense`, which runs only
-when it is named. Use a quiet machine. The instances are of generator version 2, and every timed
-solve is checked against the planted optimum.
+when it is named. Use a quiet machine. Every timed solve is checked against the planted optimum.
+
+The instances are of generator version 2. Clarabel needs several times the iterations on version 1,
+so the ratios against it are given for both.
 """
 
 import json
@@ -16,6 +18,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -30,11 +33,13 @@ from blockclique.solvers.dnn.relaxation import relax
 from blockclique.solvers.tree.decomposition import Decomposition
 
 Line = tuple[str, str]
-PEER_CLIQUES = 10_000
+PEER_CLIQUES, VERSIONS = 10_000, (2, 1)
 
 
-def planted(family: str, cliques: int, shape: str = "random", seed: int = 1) -> Instance:
-    return generate(family, cliques=cliques, shape=shape, seed=seed, version=2)
+def planted(
+    family: str, cliques: int, shape: str = "random", seed: int = 1, version: int = 2
+) -> Instance:
+    return generate(family, cliques=cliques, shape=shape, seed=seed, version=version)
 
 
 def checked(instance: Instance, result: Result) -> Result:
@@ -70,12 +75,12 @@ def describe(result: Result) -> str:
 
 
 @cache
-def peer(family: str, shape: str) -> tuple[float, str]:
+def peer(family: str, shape: str, version: int) -> tuple[float, str]:
     """The reduced sparse relaxation in one Clarabel call at its default tolerance.
 
     Only the time inside Clarabel counts, and the shorter of two.
     """
-    instance = planted(family, PEER_CLIQUES, shape)
+    instance = planted(family, PEER_CLIQUES, shape, version=version)
     relaxation = relax(instance.problem)
     solutions = [get_backend("clarabel").solve(relaxation.model, Request(1e-8)) for _ in range(2)]
     value = relaxation.factor * (relaxation.model.c @ solutions[0].x) + relaxation.offset
@@ -83,9 +88,10 @@ def peer(family: str, shape: str) -> tuple[float, str]:
     return seconds, f"{1e3 * seconds:,.0f} ms, {solutions[0].word}, error {error:.0e}"
 
 
-def against_peer(family: str, shape: str, setting: str, repeats: int, workers: int = 1) -> str:
-    result = timed(planted(family, PEER_CLIQUES, shape), setting, repeats, workers)
-    return f"{peer(family, shape)[0] / result.seconds:.1f} x the peer; {describe(result)}"
+def against_peer(tree: tuple[str, str, int], setting: str, repeats: int, workers: int = 1) -> str:
+    family, shape, version = tree
+    result = timed(planted(family, PEER_CLIQUES, shape, version=version), setting, repeats, workers)
+    return f"{peer(*tree)[0] / result.seconds:.1f} x the peer; {describe(result)}"
 
 
 def cvxpy_loop(problem: Problem) -> float:
@@ -110,11 +116,12 @@ def cvxpy_loop(problem: Problem) -> float:
 
 def tree() -> Iterator[Line]:
     """The default solver against the peer, and against a script."""
-    yield "peer: sparse, inside Clarabel", peer("complementarity", "random")[1]
-    for method, repeats in (("exact", 21), ("decomposed", 3)):
-        for workers in (1, 2):
-            figure = against_peer("complementarity", "random", method, repeats, workers)
-            yield f"{method}, workers={workers}", figure
+    for version in VERSIONS:
+        case = ("complementarity", "random", version)
+        yield f"v{version} peer: sparse, inside Clarabel", peer(*case)[1]
+        for (method, repeats), workers in product((("exact", 21), ("decomposed", 3)), (1, 2)):
+            figure = against_peer(case, method, repeats, workers)
+            yield f"v{version} {method}, workers={workers}", figure
     cvxpy_loop(planted("complementarity", 20).problem)
     instance, started = planted("complementarity", 1000), time.perf_counter()
     error = instance.scaled_error(cvxpy_loop(instance.problem))
@@ -128,23 +135,26 @@ def tree() -> Iterator[Line]:
 
 def native() -> Iterator[Line]:
     """`decomposed` by the native solver on one worker. The target is 20 times the peer."""
-    for family in ("complementarity", "mixed"):
-        for shape in ("random", "path"):
-            yield f"{family}, {shape}: peer", peer(family, shape)[1]
-            yield f"{family}, {shape}", against_peer(family, shape, "decomposed/native", 9)
+    for version, family, shape in product(
+        VERSIONS, ("complementarity", "mixed"), ("random", "path")
+    ):
+        case, label = (family, shape, version), f"v{version} {family}, {shape}"
+        yield f"{label}: peer", peer(*case)[1]
+        yield label, against_peer(case, "decomposed/native", 9)
 
 
 def mixed() -> Iterator[Line]:
     """`exact` against `sparse`. With the native solver, the target on chains is 20 times."""
-    for shape in ("random", "star", "binary", "caterpillar", "path"):
-        instance = planted("mixed", 2000, shape)
+    chains = ("caterpillar", "path")
+    for version, shape in [*product([2], ("random", "star", "binary")), *product(VERSIONS, chains)]:
+        instance, label = planted("mixed", 2000, shape, version=version), f"v{version} {shape}"
         sparse = timed(instance, "sparse", 3)
         # The certificate of `sparse` runs the exact sweep, which must not count against it.
         seconds = sparse.seconds - sparse.timings["certificate"]
-        yield f"{shape}: sparse", f"{1e3 * seconds:,.0f} ms"
+        yield f"{label}: sparse", f"{1e3 * seconds:,.0f} ms"
         for setting, repeats in (("exact", 3), ("exact/native", 9)):
             result = timed(instance, setting, repeats)
-            yield f"{shape}: {setting}", f"{seconds / result.seconds:.1f} x; {describe(result)}"
+            yield f"{label}: {setting}", f"{seconds / result.seconds:.1f} x; {describe(result)}"
 
 
 def one_scale_run(setting: str, shape: str, variables: int) -> None:
@@ -200,18 +210,13 @@ def parallel() -> Iterator[Line]:
 
 
 def dense() -> Iterator[Line]:
-    """One matrix to 1e-4. At order 301, the native solver's target is 5 times SCS's speed."""
-    solve(planted("complementarity", 12, seed=99).problem, "dense", "native", tolerance=1e-4)
-    seconds = {}
-    for cliques, solver, limit in ((100, "scs", 400), (100, "native", 400), (333, "native", 300)):
+    """How far SCS takes one matrix at 1e-4. large.py has the native solver's figures."""
+    for cliques in (100, 150):
         instance = planted("complementarity", cliques)
-        result = solve(instance.problem, "dense", solver, tolerance=1e-4, time_limit=limit)
-        seconds[cliques, solver], error = result.seconds, instance.scaled_error(result.value)
-        figure = f"{result.status}, {result.seconds:.1f} s, error {error:.0e}"
-        if solver == "native" and (cliques, "scs") in seconds:
-            figure += f", {seconds[cliques, 'scs'] / result.seconds:.1f} x SCS"
-        bracket = f"bound {result.bound}, point {result.x_value}, optimum {instance.optimum}"
-        yield f"order {3 * cliques + 1}, {solver}", f"{figure}; {bracket}"
+        result = solve(instance.problem, "dense", "scs", tolerance=1e-4, time_limit=400)
+        error = instance.scaled_error(result.value)
+        figure = f"{result.status}, {result.seconds:.0f} s, error {error:.0e}"
+        yield f"order {3 * cliques + 1}", figure
 
 
 COMPARISONS: dict[str, Callable[[], Iterator[Line]]] = {
@@ -226,4 +231,4 @@ if __name__ == "__main__":
     else:
         for name in sys.argv[1:] or [name for name in COMPARISONS if name != "dense"]:
             for label, figure in COMPARISONS[name]():
-                print(f"{name:9}{label:36}{figure}", flush=True)
+                print(f"{name:9}{label:38}{figure}", flush=True)

@@ -76,6 +76,33 @@ class Exact(_Solve):
         self.prepare("exact", "complementarity", cliques, shape=shape)
 
 
+class NativeTrees(_Solve):
+    """The interior-point method inside the sweep, up to a million variables."""
+
+    params = (
+        ["complementarity", "mixed"],
+        ["random", "path"],
+        [4, 10_000, 333_333],
+        ["decomposed/native", "exact/native"],
+    )
+    param_names = ("family", "shape", "cliques", "method")
+
+    def setup(self, family, shape, cliques, method):
+        # The usual warm-up may have only cliques that `exact` enumerates.
+        answered(generate("convex", cliques=2).problem, *method.split("/"))
+        self.prepare(method, family, cliques, shape=shape)
+
+
+class NativeOrders(_Solve):
+    """The same method on one clique after another, up to its largest block."""
+
+    params = (["linear", "convex", "sign"], [4, 8, 16, 25])
+    param_names = ("family", "order")
+
+    def setup(self, family, order):
+        self.prepare("decomposed/native", family, 20, order=order, shape="path")
+
+
 class Gap:
     params = (["odd-cycle", "horn", "nonconvex-inequality", "convexity-lost"], [6, 8, 12])
     param_names = ("family", "order")

@@ -20,6 +20,8 @@ ROOT_TWO, ROOT_HALF = math.sqrt(2.0), math.sqrt(0.5)
 # The shares of a step that are tried against a curved cone, in five bisections. They crowd
 # towards 1, because the last iterations gain as many digits as the step has nines.
 SHARES = np.append(0.0, 1 / (1 + np.exp(-np.linspace(-4.0, 8.0, 31))))
+# If the least share is too long, that is shared in turn, down to a step that changes nothing.
+SHORTEST = 1e-16
 
 
 class Cones(NamedTuple):
@@ -196,6 +198,8 @@ def longest_step(cones: Cones, s: Pointer, ds: Pointer, limit: float) -> float:
             if inside == len(SHARES):
                 break
             stride >>= 1
+            if not stride and not inside and trial > SHORTEST:
+                step, stride = trial, len(SHARES) // 2
             trial = step * SHARES[inside + stride]
         step = trial
     return step

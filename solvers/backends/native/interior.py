@@ -33,6 +33,9 @@ MARGIN, LEAST_MARGIN = 0.07, 0.002
 # sigma is the square of the share of the gap that the predictor leaves, and at least this
 # multiple of that share. Mehrotra's cube lets matrix iterates drift, and loses the last digits.
 CENTRING = 0.3
+# The corrector's product assumes whole steps. Where the predictor's two multiply to less than
+# this, the product would swamp the direction, so it is cut in proportion.
+TRUSTED = 0.1
 # A pivot that cancels to this share of its diagonal entry is rounding, and its row is dependent.
 LOST_PIVOT = 1e-15
 # From this length on, vector instructions repay their set-up.
@@ -178,8 +181,9 @@ def follow_path(
                     left += (s[i] + primal * ds[i]) * (z[i] + dual * dz[i])
                 centre = min(gap, left * max(left / gap, CENTRING)) / degree
                 triple(cones, dz, ds, inverse, image)
+                weight = min(1.0, primal * dual / TRUSTED)
                 for i in range(m):
-                    dz[i] += centre * inverse[i] - image[i]
+                    dz[i] += centre * inverse[i] - weight * image[i]
         for k in range(n):
             u[k] += primal * du[k]
         for i in range(m):

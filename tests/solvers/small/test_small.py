@@ -50,6 +50,12 @@ def test_exact_uses_it_for_convex_programs(family):
     assert result.solver == "native" and instance.problem.violation(result.x) < 1e-9
 
 
+def test_a_clique_that_loses_its_centre_is_still_finished():
+    """In one of these, the predictor's steps fall to a fortieth."""
+    instance = generate("convex", cliques=3000, shape="path", seed=1, version=2)
+    assert solve(instance.problem, "exact", "native").solver == "native"
+
+
 @pytest.mark.parametrize("method", ["dense", "sparse"])
 def test_a_small_tree_is_one_model(method):
     instance = planted("mixed", 5)
