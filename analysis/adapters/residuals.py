@@ -51,7 +51,8 @@ def _fits(vector: Floats | None, length: int) -> bool:
 
 
 def _size(*vectors: Floats) -> float:
-    return max(np.abs(vector).max(initial=1.0) for vector in vectors)
+    """The sum of the norms, which is the most lenient of the scales that conic solvers use."""
+    return max(1.0, sum(np.abs(vector).max(initial=0.0) for vector in vectors))
 
 
 def _negative_part(packed: Floats, orders: np.ndarray, off_diagonal: float) -> float:
@@ -78,7 +79,9 @@ def _of_conic(model: ConicModel, reply: Reply) -> tuple[Side, Side]:
     primal = dual = Side()
     if x is not None and _fits(x, len(model.c)):
         slack = model.b - A @ x
-        primal = side(model.c @ x, slack[: model.zero], slack[model.zero :], _size(x, model.b))
+        primal = side(
+            model.c @ x, slack[: model.zero], slack[model.zero :], _size(x, slack, model.b)
+        )
     if z is not None and _fits(z, len(model.b)):
         dual = side(-model.b @ z, A.T @ z + model.c, z[model.zero :], _size(z, model.c))
     return primal, dual

@@ -133,7 +133,9 @@ def _point(title: str, x: dict[str, Any]) -> Iterator[str]:
 
 
 def _sentence(text: str) -> str:
-    return text and printable(text[0].upper() + text[1:]).rstrip(".") + "."
+    """A message that starts with a name, such as x or an exception's, keeps its case."""
+    is_word = re.match(r"[a-z]{2,} ", text)
+    return text and printable(text[0].upper() + text[1:] if is_word else text).rstrip(".") + "."
 
 
 def _fenced(text: str, language: str = "text") -> str:

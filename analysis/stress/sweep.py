@@ -23,6 +23,9 @@ from blockclique.instance import Instance
 
 SWEEP_SHARE = 0.6
 """The share of the budget after which waiting failures are shrunk."""
+CHARGED_SETUP = 2.0
+"""Seconds of a trial, beside the solve, that count against a solver's share. That covers a restart
+after a crash, but not the compiling of our own kernels."""
 
 
 @dataclass
@@ -121,7 +124,8 @@ def _take_step(worker: Worker, lane: _Lane, proved: dict[str, Instance]) -> tupl
             proved[repr(step.source)] = instance  # Once for all solvers.
         began = time.monotonic()
         evidence = try_instance(worker, lane.subject, instance, step)
-        lane.seconds += time.monotonic() - began
+        solving = evidence.reply.seconds if evidence.reply.seconds > 0 else 0.0  # It may be NaN.
+        lane.seconds += min(time.monotonic() - began, solving + CHARGED_SETUP)
         if not evidence.reply.is_out_of_scope:
             break
     lane.steps.popleft()

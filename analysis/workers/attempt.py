@@ -123,5 +123,5 @@ def _attempt(
         reply.killed = stop.status == "time_limit"
         judgement = Judgement("hang" if reply.killed else "crash")
     reply.peak_memory = max(reply.peak_memory or 0, worker.peak_memory) or None
-    reply.log = reply.log or worker.log
+    reply.log = worker.log(reply.log)
     return reply, judgement

@@ -68,10 +68,9 @@ class Worker:
     def __exit__(self, *_: Any) -> None:
         self.close()
 
-    @property
-    def log(self) -> str:
-        """The end of what the last call printed."""
-        return as_log(self._tail)
+    def log(self, text: str = "") -> str:
+        """The text, or else the end of what the last call printed, without our scratch folder."""
+        return (text or as_log(self._tail)).replace(self._scratch + os.sep, "")
 
     def companion(self, name: str) -> "Worker":
         """Another worker, kept under this name, that shares this one's deadline and its end."""

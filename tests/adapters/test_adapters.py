@@ -51,6 +51,7 @@ def test_the_baseline_is_passed(solver):
         _, reply, trial = first_in_scope(solver, step)
         assert trial.outcome == "correct", (trial.family, trial.message, reply.log)
         assert reply.version and reply.log.count("\n") > 3
+        assert "blockclique-" not in reply.log, "the scratch folder is named"
 
 
 def test_a_maximisation_with_a_constant_and_awkward_names(solver):
