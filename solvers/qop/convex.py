@@ -1,5 +1,6 @@
 """A convex clique whose first answer was rejected: better multipliers, a witness, or a refusal."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from blockclique.precise import precise_sums
 from blockclique.solvers.backends.conic import ConicSolution
 from blockclique.solvers.backends.stack import read_point
 from blockclique.solvers.checks.attempts import Attempt, judge, proves_infeasible
-from blockclique.solvers.checks.definiteness import sparse_definite_share
+from blockclique.solvers.checks.definiteness import LARGEST_DENSE, sparse_definite_share
 from blockclique.solvers.checks.tolerances import FEASIBLE_TO_ROUNDING, ROUNDING
 from blockclique.solvers.qop.newton import DUST, refine, refine_farkas
 from blockclique.solvers.qop.unlifted import Unlifted
@@ -43,33 +44,38 @@ def settle_convex(
 
 def _work_on(solver: CliqueSolver, retries: Retries) -> Solution | None:
     in_x = len(retries.batches.built.stack.P.data) > 0
-    _improve(retries)
-    if not retries.is_done and retries.is_open and retries.bound == -np.inf:
-        try:
+    forgiven = _improve(retries)
+    if not retries.is_done and retries.is_open and forgiven == -np.inf:
+        with contextlib.suppress(Undecided):
             if _has_ray(retries) if in_x else falls_at_zero(solver, retries.form, retries.doubt):
                 return Solution.infinite(-np.inf if is_feasible(solver, retries.form) else np.inf)
-        except Undecided:
-            pass
-    point = retries.best().point
-    if in_x and retries.form.order <= LARGEST_CENTRED:
-        point = _middle(retries.form) if point is None else point
-        for _ in range(ROUNDS):
-            if retries.is_done or point is None:
-                break
-            gap = retries.gap()
+    retries.widen_margin()
+    is_centred = in_x and retries.form.order <= LARGEST_CENTRED
+    for _ in range(ROUNDS if is_centred else 1):
+        if retries.is_done or (not is_centred and _forgive(retries, forgiven)):
+            break
+        point, gap = retries.found[-1][0].point if retries.found else None, retries.gap()
+        if is_centred:
+            point = _middle(retries.form) if point is None else point
             retries.recentre(point, gap if gap < np.inf else retries.scale(point))
-            _improve(retries)
-            if retries.found:
-                point = retries.found[-1][0].point
-    elif not retries.is_done:
-        if point is None:
+        elif point is None:
             retries.sharpen()
         else:
             retries.rescale(may_grow=True)
-        _improve(retries)
-    retries.widen_margin()
-    _improve(retries, forgives=True)
+        forgiven = max(forgiven, _improve(retries))
+    _forgive(retries, forgiven)
     return None
+
+
+def _forgive(retries: Retries, bound: float) -> bool:
+    """As a last resort, take a bound that holds for data within rounding, if it settles the clique."""
+    if not retries.is_done and bound > retries.bound:
+        proved, retries.bound, retries.is_infeasible = retries.bound, bound, bound == np.inf
+        if retries.is_done:
+            retries.run.notes[TO_ROUNDING] = None
+        else:
+            retries.bound = proved
+    return retries.is_done
 
 
 def _read(
@@ -85,26 +91,27 @@ def _read(
     return Solution(value=total, point=point), np.inf if failed[0] else 0.0
 
 
-def _improve(retries: Retries, forgives: bool = False) -> None:
-    """Refine the last answer, and judge that."""
-    batch, solution = retries.last[:2]
-    claim, word, x, z = solution[:4]
+def _improve(retries: Retries) -> float:
+    """Refine the last answer, and judge that. Returns its bound with rounding forgiven."""
+    last, standard = retries.last, retries.standard
+    batch, (claim, word, x, z) = last.batch, last.solution[:4]
     if retries.is_done or z is None or not np.isfinite(z).all():
-        return
+        return -np.inf
     if claim is Status.INFEASIBLE or x is None:
         own, is_own = batch.stack.own_row[batch.column], np.zeros(len(z), dtype=bool)
         is_own[batch.row[own[own >= 0] - batch.stack.row_start[3 * batch.cliques[0]]]] = True
-        if z[~is_own].any():
-            z = refine_farkas(batch.model, z, is_own, own >= 0)
-            retries.is_infeasible = proves_infeasible(batch, z, retries.standard, forgives)
-    elif np.isfinite(retries.last.value[0]):
-        solution = ConicSolution(claim, word, *refine(batch.model, x, z, retries.run))
-        P, last = batch.model.P, retries.last
-        curvature = sparse_definite_share(P.to_scipy()) if P and len(x) > LARGEST_CENTRED else 0.0
-        retries.add(judge(batch, solution, retries.standard, curvature, forgives))
-        retries.last = last
-    if forgives and retries.is_done:
-        retries.run.notes[TO_ROUNDING] = None
+        if not z[~is_own].any():
+            return -np.inf
+        z = refine_farkas(batch.model, z, is_own, own >= 0)
+        retries.is_infeasible = proves_infeasible(batch, z, standard)
+        return np.inf if proves_infeasible(batch, z, standard, forgives=True) else -np.inf
+    if not np.isfinite(last.value[0]):
+        return -np.inf
+    solution, P = ConicSolution(claim, word, *refine(batch.model, x, z, retries.run)), batch.model.P
+    curvature = sparse_definite_share(P.to_scipy()) if P and len(x) > LARGEST_DENSE else 0.0
+    retries.add(judge(batch, solution, standard, curvature))
+    retries.last = last
+    return retries.with_constant(judge(batch, solution, standard, curvature, True)).bound[0]
 
 
 def _has_ray(retries: Retries) -> bool:

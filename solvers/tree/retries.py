@@ -78,18 +78,22 @@ class Retries:
 
     def add(self, attempt: Attempt) -> None:
         """Take an attempt on the model that was solved last."""
-        rounding = 2 * EPSILON * abs(self.constant)
-        attempt = attempt._replace(
-            bound=attempt.bound + (self.constant - rounding),
-            value=attempt.value + self.constant,
-            error=attempt.error + rounding,
-        )
+        attempt = self.with_constant(attempt)
         self.last, self.bound = attempt, np.fmax(self.bound, attempt.bound[0])
         if np.isfinite(attempt.value[0]) and attempt.residuals[0, 0] < WORTH_SHOWING:
             self.found.append((*self.read(self, attempt, *self.last_model), attempt))
         if not self.is_done:
             z = attempt.solution.z
             self.is_infeasible = proves_infeasible(attempt.batch, z, self.standard)
+
+    def with_constant(self, attempt: Attempt) -> Attempt:
+        """An attempt on the last model, with the constant that centring took out of it."""
+        rounding = 2 * EPSILON * abs(self.constant)
+        return attempt._replace(
+            bound=attempt.bound + (self.constant - rounding),
+            value=attempt.value + self.constant,
+            error=attempt.error + rounding,
+        )
 
     def solve(self, presolve: Presolve, T: Floats | None = None, build: Any = None) -> None:
         """Solve the clique in other units, or in the coordinates that T maps back from."""
