@@ -1,7 +1,8 @@
 """Numbers and users' names as text for people. Cheap to import."""
 
+import decimal
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -19,6 +20,25 @@ def number(value: float | None, digits: int = 10) -> str:
     """To so many significant digits; a dash if it is missing."""
     # Adding zero turns -0.0 into 0.0.
     return MISSING if value is None or math.isnan(value) else f"{value + 0.0:.{digits}g}"
+
+
+def supported(value: float, residuals: Mapping[str, float], least_digits: int = 1) -> str:
+    """A result's value, down to the last decimal place that is no finer than its checked error."""
+    error = residuals.get("relative_error", 0.0) * max(1.0, abs(value))
+    if not 0 < error < math.inf or value == 0:
+        return number(value, least_digits) if error == math.inf else number(value)
+    place = math.ceil(math.log10(error))
+    digits = math.floor(math.log10(abs(value))) + 1 - place
+    if digits < least_digits == 1:
+        return number(round(value, -place))
+    # Written out again, so that 1234.4 to three digits is 1230, not 1.23e+03.
+    return number(float(number(value, min(max(digits, least_digits), 17))))
+
+
+def outward(bound: float, is_upper: bool, digits: int = 10) -> str:
+    """A bound, rounded so that it stays one."""
+    rounding = decimal.ROUND_CEILING if is_upper else decimal.ROUND_FLOOR
+    return number(float(decimal.Context(digits, rounding).create_decimal(bound)), digits)
 
 
 def error(value: float | None) -> str:

@@ -31,7 +31,16 @@ Formulation = Annotated[
     str, typer.Option(metavar="F", help=f"Of the relaxation: {' or '.join(FORMULATIONS)}.")
 ]
 Tolerance = Annotated[
-    float, typer.Option(metavar="T", help="The scaled error up to which a result is optimal.")
+    float,
+    typer.Option(
+        metavar="T", help="The error of an optimal result, as a share of the objective's terms."
+    ),
+]
+RelativeTolerance = Annotated[
+    float | None,
+    typer.Option(
+        metavar="T", help="Its error as a share of max(1, |value|). By default, 100 * --tolerance."
+    ),
 ]
 MemoryLimit = Annotated[
     str | None,

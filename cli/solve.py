@@ -31,6 +31,7 @@ def solve(
     ] = False,
     format: options.ReadFormat = None,
     json: options.AsJson = False,
+    relative_tolerance: options.RelativeTolerance = None,
 ) -> None:
     """Solve a model, or its doubly nonnegative (DNN) relaxation."""
     from blockclique import read_instance, solvers
@@ -47,6 +48,7 @@ def solve(
             solver,
             formulation,
             tolerance=tolerance,
+            relative_tolerance=relative_tolerance,
             time_limit=time_limit,
             memory_limit=memory,
             workers=workers,

@@ -23,26 +23,35 @@ PIVOTS_TRIED, ROUNDS, LARGEST_BLOCK, LARGEST_VERIFIED = 8, 10, 3000, 100
 
 
 class Looseness(NamedTuple):
-    """Blocks that are a sum of squares only to within rounding, vertex by vertex.
+    """Blocks of constraints that are a sum of squares only to within rounding, vertex by vertex.
 
-    A remainder of `share**2` times the squared terms lets a variable of the block stray from the
-    rows by about `share * sum(size * x) / size`.
+    A block may leave a remainder of `(share * sum(size * x))^2`. All variables of its constraint
+    can then stray from the rows, by a step whose length in units of `1 / size` is the root of that.
     """
 
+    constraint: Ints
     block: Ints
     vertex: Ints
     size: Floats
     share: Floats
 
-    def play(self, x: Floats) -> Floats:
-        """By vertex, how far the constraints as they were written let it move from x."""
-        terms = np.bincount(self.block, self.size * x[self.vertex])[self.block]
-        stray = self.share * terms / np.where(self.size > 0, self.size, np.inf)
-        return np.bincount(self.vertex, stray * (self.vertex > 0), len(x)).astype(float)
+    def worth(self, x: Floats, gradient: Floats) -> float:
+        """To first order, what such a step from x can gain."""
+        remainder = np.bincount(self.block, self.share * self.size * x[self.vertex]) ** 2
+        owner = np.zeros(len(remainder), dtype=np.int64)
+        owner[self.block] = self.constraint
+        slope = np.where(self.vertex > 0, gradient[self.vertex], 0.0) / np.where(
+            self.size > 0, self.size, np.inf
+        )
+        return float(
+            np.sqrt(np.bincount(owner, remainder) * np.bincount(self.constraint, slope**2)).sum()
+        )
 
 
-Loose = list[tuple[Ints, Floats, float]]
-Split = tuple[list[Rows], list[Ints], Loose]
+Block = tuple[Ints, Floats, float]
+"""Its vertices, their sizes, and its share."""
+Loose = list[list[Block]]
+Split = tuple[list[Rows], list[Ints], list[Block]]
 
 
 def split_definite(form: Form, forgives: bool = True) -> tuple[Form, int, Looseness]:
@@ -55,10 +64,12 @@ def split_definite(form: Form, forgives: bool = True) -> tuple[Form, int, Loosen
         total += count
         if len(form.pairs) == pairs:
             break
-    vertices, sizes, shares = zip((as_indices([]), np.zeros(0), 0.0), *loose, strict=True)
-    block = segment_ids(offsets([len(part) for part in vertices]))
-    share = np.array(shares)[block]
-    return form, total, Looseness(block, np.concatenate(vertices), np.concatenate(sizes), share)
+    blocks = [(as_indices([]), np.zeros(0), 0.0), *(block for part in loose for block in part)]
+    vertices, sizes, shares = zip(*blocks, strict=True)
+    block = segment_ids(offsets([len(part) for part in vertices[1:]]))
+    constraint = segment_ids(offsets([len(part) for part in loose]))[block]
+    flat = (np.concatenate(vertices), np.concatenate(sizes), np.array(shares[1:])[block])
+    return form, total, Looseness(constraint, block, *flat)
 
 
 def _without_paired_terms(form: Form) -> Form:
@@ -94,8 +105,11 @@ def _split_all(form: Form, forgives: bool, loose: Loose) -> tuple[Form, int]:
         ):
             span = slice(quadratics.start[p], quadratics.start[p + 1])
             terms = Monomials(quadratics.i[span], quadratics.j[span], sign * quadratics.value[span])
-            if (split := _split(terms)) and (forgives or not split[2]):
-                loose += split[2]
+            if split := _split(terms, bool(quadratics.equality[p])):
+                is_loose = any(share for _, _, share in split[2])
+                if is_loose and not forgives:
+                    continue
+                loose += [split[2]] * is_loose
                 replaced[p] = True
                 rows += split[0]
                 products += split[1]
@@ -162,7 +176,7 @@ def _negative_near_hub(constraint: Ints, terms: Monomials, order: int) -> Ints:
     return np.flatnonzero(np.bincount(constraint, at_x) < -margin)
 
 
-def _split(terms: Monomials) -> Split | None:
+def _split(terms: Monomials, is_equality: bool) -> Split | None:
     """Eliminate block by block from the leaves, so that no row reaches across blocks."""
     vertices, inverse = np.unique(np.concatenate([terms.i, terms.j]), return_inverse=True)
     i, j = as_indices(inverse).reshape(2, -1)
@@ -174,7 +188,7 @@ def _split(terms: Monomials) -> Split | None:
     size = np.sqrt(diagonal)
     i, j, value = i[i != j], j[i != j], terms.value[i != j]
     start, by_block = group_by(np.minimum(tree.owner[i], tree.owner[j]), len(tree))
-    rows, products, loose = [], [], Loose()
+    rows, products, blocks, has_room, is_noisy = [], [], [], False, False
     for block in range(len(tree)):
         local = np.sort(tree.clique(block))
         inside = by_block[start[block] : start[block + 1]]
@@ -187,22 +201,25 @@ def _split(terms: Monomials) -> Split | None:
             step = _take_square(matrix, size[local], is_anchor)
             if step is None:
                 return None
-            row, matrix, forgiven = step[0], step[1], max(forgiven, step[2])
+            row, matrix, dropped, share = step
+            on_constant = np.outer(*[vertices[local] == 0] * 2)
+            has_room |= bool(dropped[on_constant].sum() < 0)
+            is_noisy, forgiven = is_noisy or dropped[~on_constant].any(), max(forgiven, share)
             support = np.flatnonzero(row)
             rows.append(Rows.of(0 * support, vertices[local[support]], row[support]))
-        if forgiven:
-            loose.append((vertices[local], size[local], np.sqrt(forgiven)))
+        blocks.append((vertices[local], size[local], np.sqrt(forgiven)))
         diagonal[local[is_anchor]] = matrix[is_anchor, is_anchor]
         matrix[is_anchor, is_anchor] = 0.0
         products.append(vertices[local[np.argwhere(np.triu(matrix))]])
-    return rows, products, loose
+    # With nothing left over but a negative constant, it is an ellipsoid, however far out it lies.
+    return None if has_room and not is_noisy and not is_equality else (rows, products, blocks)
 
 
 def _take_square(
     matrix: Floats, size: Floats, is_anchor: Bools
-) -> tuple[Floats, Floats, float] | None:
-    """A row of the matrix; what is left without its square, if that may be copositive; and the
-    share of the terms that was forgiven as rounding."""
+) -> tuple[Floats, Floats, Floats, float] | None:
+    """A row of the matrix; what is left without its square, if that may be copositive; what was
+    dropped as rounding; and the share of the terms that is in doubt."""
     diagonal = np.diag(matrix)
     candidates = np.flatnonzero((diagonal > 0) & ~is_anchor)
     shares = diagonal[candidates] / size[candidates] ** 2
@@ -212,13 +229,14 @@ def _take_square(
         noise = ROUNDING * np.outer(size, size)
         is_noise = (np.abs(rest) <= noise) & (rest != 0)
         forgiven = ROUNDING * np.max(np.abs(rest[is_noise]) / noise[is_noise], initial=0.0)
-        rest[is_noise] = 0.0
+        dropped, rest[is_noise] = rest * is_noise, 0.0
+        dropped[pivot, :] = dropped[:, pivot] = 0.0
         rest[pivot, :] = rest[:, pivot] = 0.0
         if (np.diag(rest) >= 0).all():
             roots = np.sqrt(np.diag(rest))
             if (rest + np.outer(roots, roots) >= -noise).all():
                 is_exact = len(row) <= LARGEST_VERIFIED and _is_exact(matrix, pivot, rest)
-                return row, rest, 0.0 if is_exact else max(forgiven, EPSILON)
+                return row, rest, dropped, 0.0 if is_exact else max(forgiven, EPSILON)
     return None
 
 

@@ -54,8 +54,8 @@ def solve(
         solver: "clarabel", "native", "scs", "mosek" or a cvxpy name. `exact` uses it for its QPs
             and SOCPs. `branch-and-bound` always runs SCIP.
         formulation: "reduced" or "lifted", for a relaxation.
-        tolerance: The largest scaled error of an optimal result: its error divided by the sum of
-            the objective's terms in absolute value.
+        tolerance: The largest error of an optimal result, divided by the sum of the objective's
+            terms in absolute value.
         relative_tolerance: The largest error of an optimal result, divided by max(1, |value|).
             By default it is 100 * tolerance.
         time_limit: In seconds.

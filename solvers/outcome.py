@@ -54,8 +54,8 @@ class Outcome:
         )
         if len(parts.standard.looseness.vertex) and np.isfinite(total.value):
             y, (i, j, value) = cliques.by_vertex(values), parts.standard.form.objective
-            play = parts.standard.looseness.play(y)
-            outcome.looseness = float(np.abs(value) @ (play[i] * (y + play)[j] + y[i] * play[j]))
+            gradient = np.bincount(np.r_[i, j], np.r_[value * y[j], value * y[i]], len(y))
+            outcome.looseness = 2 * parts.standard.looseness.worth(y, gradient.astype(float))
         return outcome
 
     def offer(self, parts: Decomposition, point: Floats, judged: Bools | bool = False) -> Bools:

@@ -11,11 +11,13 @@ import numpy as np
 
 from blockclique.problem import Problem
 from blockclique.solvers import methods
+from blockclique.solvers.checks.tolerances import TO_ROUNDING
 from blockclique.solvers.dnn.blocks import Cover
 from blockclique.solvers.outcome import Outcome
 from blockclique.solvers.reference import FEW_CLIQUES
 from blockclique.solvers.result import Status, Stop
 from blockclique.solvers.run import Run
+from blockclique.solvers.tree.centring import LARGEST_CENTRED
 from blockclique.solvers.tree.decomposition import Decomposition
 from blockclique.solvers.verdict import Claim, Verdict, judge
 
@@ -53,36 +55,45 @@ def run_passes(problem: Problem, run: Run, task: Task) -> Pass:
     standard, status = parts.standard, first.verdict.status
     if standard.is_plain or task.method == "branch-and-bound":
         return first
+    is_loose = len(standard.looseness.vertex) > 0
+    if is_loose:
+        run.notes[TO_ROUNDING] = None
     # Rational arithmetic takes every digit at its word, so the form must not have rounded any.
-    is_void = not standard.is_exact and bool(
-        run.rational or (status.definite and len(standard.looseness.vertex))
-    )
-    if is_void and status is Status.OPTIMAL and (task.formulation or not run.rational):
-        return _checked_against_reference(first) if run.rational else first
+    is_void = bool(run.rational) and not standard.is_exact and not is_loose
+    if is_void and status is Status.OPTIMAL and task.formulation:
+        return _checked_against_reference(first)
     if is_void:
-        first = Pass(
-            first.outcome,
-            Verdict(Status.INACCURATE if status.definite else status, first.verdict.message),
-        )
-    # A shift can bury a small optimum, or turn the rounding of a side into a conflict.
-    may_help = status is Status.INFEASIBLE or (
-        status is Status.INACCURATE and (task.formulation is None or len(standard.looseness.vertex))
-    )
-    if not (is_void or (may_help and not _has_searched(run))) or status in (
-        Status.TIME_LIMIT,
-        Status.MEMORY_LIMIT,
-    ):
+        status = Status.INACCURATE if status.definite else status
+        first = Pass(first.outcome, Verdict(status, first.verdict.message))
+    if status in (Status.TIME_LIMIT, Status.MEMORY_LIMIT):
         return first
+    if not is_void and not _may_gain_by_plain_form(parts, run, task, status):
+        return first
+    notes = dict(run.notes)
     try:
         with run.phase("structure"):
             plain = parts.plain
         run.notes.clear()
         second = _passes(plain, run, task)
     except Stop as stop:
-        return first if first.verdict.status.definite else first.stopped(stop)
+        second = Pass(first.outcome, Verdict(stop.status, str(stop)))
+    if not (second.verdict.status.definite or is_void):
+        run.notes.update(notes)
+        return first
     # The report and the matrix are by the vertices of the usual form.
     second.outcome.exactness, second.outcome.matrix = first.outcome.exactness, None
-    return second if second.verdict.status.definite or is_void else first
+    return second
+
+
+def _may_gain_by_plain_form(parts: Decomposition, run: Run, task: Task, status: Status) -> bool:
+    """A shift can bury a small optimum, or turn the rounding of a side into a conflict. Rounding
+    that was forgiven in a constraint can take away its room."""
+    if status is Status.OPTIMAL or _has_searched(run):
+        return False
+    if len(loose := parts.standard.looseness.vertex):
+        # Left whole, such a constraint makes one clique of all its variables.
+        return len(np.unique(loose)) <= LARGEST_CENTRED
+    return status is Status.INFEASIBLE or (status is Status.INACCURATE and not task.formulation)
 
 
 def _passes(parts: Decomposition, run: Run, task: Task) -> Pass:

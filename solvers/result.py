@@ -77,7 +77,7 @@ class Result:
     """The outcome of `solve`. Values are in the user's sense, constant included."""
 
     status: Status
-    """Our verdict, from recomputed residuals."""
+    """Our verdict, from a bound or a witness that was checked against the data."""
     value: float
     """The DNN value, or the QOP's for `exact` and `branch-and-bound`. When minimising, inf if
     infeasible and -inf if unbounded. NaN when there is none. Trust it only when `optimal`."""
@@ -91,7 +91,7 @@ class Result:
     x_value: float | None = None
     """The objective at x."""
     bound: float | None = None
-    """A bound on the QOP's optimum: the value when optimal, or SCIP's bound at a time limit."""
+    """A bound on the QOP's optimum that holds under every status, and never passes `x_value`."""
     attained: bool = False
     """Whether x meets `bound` within the tolerance, and so is optimal whatever the theorems say."""
     certified: bool = False
@@ -106,7 +106,8 @@ class Result:
     """The same word in our terms, before any check."""
     message: str = ""
     residuals: dict[str, float] = field(default_factory=dict)
-    """Recomputed: `primal`, `dual`, `gap`, the estimated scaled `error`, and `point` for x."""
+    """Recomputed: `primal`, `dual` and `gap` of the conic models; the value's `error` and
+    `relative_error`, as the two tolerances measure them; and the violation at the `point` x."""
     seconds: float = 0.0
     timings: dict[str, float] = field(default_factory=dict)
     """Wall seconds by phase: structure, build, solver, certificate, recovery."""

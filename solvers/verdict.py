@@ -68,16 +68,16 @@ def judge(problem: Problem, run: Run, outcome: Outcome, claim: Claim) -> Verdict
     error = max(abs(value - bound), above)
 
     may_borrow = claim.is_relaxation and claim.is_qop_value and primal <= run.tolerance
-    may_borrow &= not failure or failure[0] is Status.INACCURATE
+    may_borrow &= not failure or failure.status is Status.INACCURATE
     if reference and may_borrow and (failure or not error <= allowed):
         other = min(reference.bound - outcome.looseness, outcome.cost)
         if (closer := max(abs(value - other), known - value)) <= allowed:
             bound, error, failure, note = other, closer, None, BORROWED
     verdict = Verdict(Status.INACCURATE, "", bound, error, scale, allowed)
     if failure:
-        return verdict._replace(status=failure[0], message=failure[1])
+        return verdict._replace(status=failure.status, message=failure.message)
     if not error <= allowed:
-        return verdict._replace(message=_shortfall(run, error, value, scale))
+        return verdict._replace(message=_shortfall(run, error, allowed, scale))
     if known == np.inf and (claim.is_qop_value or (outcome.doubtful.any() and run.care is None)):
         return verdict._replace(message="no point could be made feasible to rounding")
     if not note and (outcome.doubtful if run.care is None else outcome.doubtful & ~run.care).any():
@@ -110,13 +110,11 @@ def _scale(problem: Problem, run: Run, outcome: Outcome) -> float:
     return scale if scale < np.inf else least
 
 
-def _shortfall(run: Run, error: float, value: float, scale: float) -> str:
+def _shortfall(run: Run, error: float, allowed: float, scale: float) -> str:
     if not error < np.inf:
         return "no bound on the optimum could be proved"
-    if error > run.tolerance * scale:
-        return f"the scaled error is up to {error / scale:.1e}, above the tolerance"
-    relative = error / max(1.0, abs(value))
-    return f"the relative error is up to {relative:.1e}, above the relative tolerance"
+    which = "tolerance" if allowed == run.tolerance * scale else "relative tolerance"
+    return f"the value may be off by {error:.1e}, and the {which} allows {allowed:.1e}"
 
 
 def _contradiction(problem: Problem, known: float) -> str:

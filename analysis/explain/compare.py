@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from blockclique.analysis.adapters.reply import DEFINITE, Reply
 from blockclique.analysis.adapters.setting import Setting
-from blockclique.analysis.display import error, figures, number, terminal_fields, terminal_table
+from blockclique.analysis.display import (
+    error,
+    figures,
+    number,
+    supported,
+    terminal_fields,
+    terminal_table,
+)
+from blockclique.analysis.explain.result import UNVERIFIED_DIGITS
 from blockclique.analysis.judging import Judgement, relative_error, verdict
 from blockclique.analysis.workers.attempt import attempt
 from blockclique.analysis.workers.worker import Worker
@@ -169,7 +177,9 @@ def as_renderable(
     rows, notes = [], []
     for entry in entries:
         setting, reply, judgement = entry
-        value = number(reply.value)
+        value = supported(
+            reply.value, reply.residuals, 1 if entry.is_verified else UNVERIFIED_DIGITS
+        )
         is_doubtful = not entry.is_verified and not math.isnan(reply.value)
         rows.append(
             [
@@ -188,8 +198,8 @@ def as_renderable(
     stated = stated if instance.optimum is None else number(instance.optimum)
     stated = stated and f"optimum {stated}"
     fields = [
-        ("DNN value", _value(found.dnn, found.dnn_source)),
-        ("QOP value", _value(found.qop, found.qop_source)),
+        ("DNN value", _value(found.dnn, found.dnn_source, entries)),
+        ("QOP value", _value(found.qop, found.qop_source, entries)),
         ("gap", _gap(found)),
         *[("file states", stated)] * bool(stated),
         *(("CONFLICT", conflict) for conflict in found.conflicts),
@@ -199,8 +209,11 @@ def as_renderable(
     return Group(table, "", *remarks, terminal_fields(fields))
 
 
-def _value(value: float | None, source: str) -> str:
-    return "no verified value" if value is None else f"{number(value)}  ({source})"
+def _value(value: float | None, source: str, entries: Sequence[Entry]) -> str:
+    if value is None:
+        return "no verified value"
+    residuals = next((e.reply.residuals for e in entries if e.reply.value == value), {})
+    return f"{supported(value, residuals)}  ({source})"
 
 
 def _gap(found: Conclusion) -> str:

@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from blockclique.analysis.display import error, figures, number
+from blockclique.analysis.display import error, figures, number, outward, supported
+from blockclique.analysis.judging.judge import relative_error
 from blockclique.instance import Instance
 from blockclique.problem import Problem
 from blockclique.solvers.choices import RELAXATION_METHODS
 from blockclique.solvers.result import Result, Status
 
 ENTRIES_SHOWN = 8
+# A value that is marked as not verified keeps this many digits, however far off its bound is.
+UNVERIFIED_DIGITS = 3
 
 
 def known_value(instance: Instance, result: Result, chordal: bool = False) -> float | None:
@@ -27,8 +30,7 @@ def errors(instance: Instance, result: Result, chordal: bool = False) -> dict[st
     scaled = relative = None
     if known is not None and not math.isnan(result.value):
         scaled = instance.scaled_error(result.value, known)
-        if math.isfinite(known) and known != 0:
-            relative = abs(result.value - known) / abs(known)
+        relative = relative_error(result.value, known) if math.isfinite(known) else None
     return {"known": known, "scaled_error": scaled, "relative_error": relative}
 
 
@@ -81,13 +83,18 @@ def as_fields(instance: Instance, result: Result, chordal: bool = False) -> list
     if result.message:
         fields.append(("message", " ".join(result.message.split())))
     if not math.isnan(result.value):
-        fields.append(("value", f"{number(result.value)}  ({_meaning(problem, result, chordal)})"))
-    if result.bound is not None and not result.status.definite:
-        side = "upper" if problem.maximize else "lower"
-        fields.append(("bound", f"{number(result.bound)}  ({side} bound on the optimum)"))
+        digits = 1 if result.status.definite else UNVERIFIED_DIGITS
+        value = supported(result.value, result.residuals, digits)
+        fields.append(("value", f"{value}  ({_meaning(problem, result, chordal)})"))
+    if result.bound is not None:
+        side, bound = (
+            "upper" if problem.maximize else "lower",
+            outward(result.bound, problem.maximize),
+        )
+        fields.append(("bound", f"{bound}  ({side} bound on the optimum)"))
     known, scaled, relative = errors(instance, result, chordal).values()
     if known is not None:
-        off = f"  (scaled error {error(scaled)}, relative {error(relative)})"
+        off = f"  (relative error {error(relative)}, scaled error {error(scaled)})"
         fields.append(("known", number(known) + ("" if scaled is None else off)))
     if result.certificate is not None:
         fields.append(("certificate", result.certificate.summary()))

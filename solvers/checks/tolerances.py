@@ -18,6 +18,8 @@ coordinates can explain. A point that was computed is good to a few dozen roundi
 FORGIVEN_CURVATURE = 8 * EPSILON
 """For each variable, the share of its diagonal by which a convex form may fail to be semidefinite:
 that much comes from forming B'B in floating point and factoring it again."""
+TO_ROUNDING = "the proof holds for data within rounding of the model's"
+"""What a result says when it rests on that much less than the data as it stands."""
 FEASIBILITY = 1e-6
 """The largest `Problem.violation` of a point that is returned, as in most solvers."""
 FLOOR_SHARE = 0.01

@@ -12,7 +12,7 @@ from blockclique.solvers.backends.conic import ConicSolution
 from blockclique.solvers.backends.stack import read_point
 from blockclique.solvers.checks.attempts import Attempt, judge, proves_infeasible
 from blockclique.solvers.checks.definiteness import LARGEST_DENSE, sparse_definite_share
-from blockclique.solvers.checks.tolerances import FEASIBLE_TO_ROUNDING, ROUNDING
+from blockclique.solvers.checks.tolerances import FEASIBLE_TO_ROUNDING, ROUNDING, TO_ROUNDING
 from blockclique.solvers.qop.newton import DUST, refine, refine_farkas
 from blockclique.solvers.qop.unlifted import Unlifted
 from blockclique.solvers.result import Status
@@ -27,7 +27,6 @@ from blockclique.solvers.tree.solver import CliqueSolver, Diagonal, Solution
 
 # Each round of centring gains about half the solver's digits.
 ROUNDS = 3
-TO_ROUNDING = "the proof holds for data within rounding of the model's"
 ONLY = np.ones(1, dtype=bool)
 
 
@@ -68,7 +67,7 @@ def _work_on(solver: CliqueSolver, retries: Retries) -> Solution | None:
 
 
 def _forgive(retries: Retries, bound: float) -> bool:
-    """As a last resort, take a bound that holds for data within rounding, if it settles the clique."""
+    """Take a bound that holds for data within rounding, if that settles the clique."""
     if not retries.is_done and bound > retries.bound:
         proved, retries.bound, retries.is_infeasible = retries.bound, bound, bound == np.inf
         if retries.is_done:

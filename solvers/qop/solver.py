@@ -11,6 +11,7 @@ from blockclique.form import Form
 from blockclique.solvers.backends import Backend
 from blockclique.solvers.qop.convex import convexified, settle_convex
 from blockclique.solvers.qop.enumeration import LARGEST_ORDER, Enumeration, enumerate_clique
+from blockclique.solvers.qop.pairs import branch_on_pairs
 from blockclique.solvers.qop.rational.cliques import RationalCliques
 from blockclique.solvers.qop.traits import Traits
 from blockclique.solvers.qop.unlifted import Unlifted, convex_models, product_models
@@ -20,7 +21,7 @@ from blockclique.solvers.tree.batches import BatchSolver, Rejected
 from blockclique.solvers.tree.cliques import as_one_clique
 from blockclique.solvers.tree.presolve import Presolve
 from blockclique.solvers.tree.retries import OVERFLOW
-from blockclique.solvers.tree.side_problems import TOO_CLOSE, raised, solve_form
+from blockclique.solvers.tree.side_problems import TOO_CLOSE, raised, solve_alone
 from blockclique.solvers.tree.solver import DECLINED, Diagonal, Solution, Solutions
 
 # Orders up to which enumeration beats a QP solver even on a convex clique; takes under a
@@ -180,7 +181,8 @@ class QopSolver:
             return found
         if is_quick:
             return Solution()
-        found = self._nearly_convex(clique, diagonal) or self._search(clique, diagonal)
+        found = self._by_pairs(clique, diagonal) or self._nearly_convex(clique, diagonal)
+        found = found or self._search(clique, diagonal)
         if found.failure and found.failure.status is not Status.TIME_LIMIT:
             return self._rationally(clique, diagonal, RATIONAL_FIRST, MUCH_WORK) or found
         return found
@@ -212,6 +214,16 @@ class QopSolver:
             return Solution(failure=OVERFLOW)
         return Solution(bound, value, error, kernel.minimiser[:order] * (value < np.inf))
 
+    def _by_pairs(self, clique: int, diagonal: Diagonal) -> Solution | None:
+        if self.traits.polyhedral[clique] or not self.traits.has_pairs[clique]:
+            return None
+        form, slots = self.cliques.subproblem(clique, diagonal.value), self.cliques.slots(clique)
+        return branch_on_pairs(form, lambda part: self._solve_convex(part, diagonal.doubt(slots)))
+
+    def _solve_convex(self, form: Form, doubt: Floats | float = 0.0) -> Solution:
+        presolve, settings = Presolve(as_one_clique(form)), QopSettings(quick=True)
+        return solve_alone(QopSolver(presolve, self.run.careful(), settings), doubt)
+
     def _nearly_convex(self, clique: int, diagonal: Diagonal) -> Solution | None:
         if (
             not self.traits.convex_constraints[clique]
@@ -224,8 +236,7 @@ class QopSolver:
         largest = np.abs(value * extents[i] * extents[j])[i > 0].max(initial=0.0)
         if not below or below[1] > WORTH_CONVEXIFYING * tolerance * largest:
             return None
-        quick = QopSolver(self.presolve, self.run, self.settings._replace(quick=True))
-        found = solve_form(quick, below[0])
+        found = self._solve_convex(below[0])
         if found.failure or found.point is None or not np.isfinite(found.value):
             return found if found.value == np.inf and not found.failure else None
         terms = value * found.point[i] * found.point[j]

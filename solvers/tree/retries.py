@@ -201,7 +201,7 @@ class Retries:
         name, (claim, word) = self.batches.backend.name, attempt.solution[:2]
         failure = Failure(
             Status.ERROR if claim is Status.ERROR else Status.INACCURATE,
-            f"{name} said {word!r}, and {self._shortfall(gap / scale)}",
+            f"{name} said {word!r}, and {self._shortfall(gap)}",
         )
         if self.last.solution.claim is Status.TIME_LIMIT:
             failure = Failure(Status.TIME_LIMIT, f"{name} stopped: {self.last.solution.word}")
@@ -211,9 +211,9 @@ class Retries:
         passes_up = self.batches.cliques.has_parent[self.clique]
         return best._replace(failure=failure, bound=-np.inf if passes_up else best.bound)
 
-    def _shortfall(self, scaled_error: float) -> str:
-        if scaled_error < np.inf:
-            return f"the recomputed error is {scaled_error:.1e}"
+    def _shortfall(self, error: float) -> str:
+        if error < np.inf:
+            return f"its value may be off by {error:.1e}"
         if self.found and self._best()[1] > self.run.tolerance:
             return "its point is not feasible"
         return "its multipliers prove no bound" if self.found else "gave no proof"

@@ -135,8 +135,8 @@ def enter(
 ) -> bool:
     """Enter one clique, whose point is in place. Returns whether its eta is a proved bound."""
     is_bound = bound > -np.inf or not value > -np.inf
-    table.eta[clique] = bound if is_bound and value == value else value
-    table.excess[clique], table.error[clique] = 0.0, error
+    table.eta[clique] = bound if bound > -np.inf else value
+    table.excess[clique], table.error[clique] = 0.0 if value == value else np.nan, error
     if abs(value) < np.inf:
         table.excess[clique] = value - table.eta[clique]
         for s in range(table.start[clique] + 1, table.start[clique + 1]):

@@ -61,14 +61,13 @@ def _with_sides_moved(problem: Polyhedral, spend: Spend) -> Polyhedral | None:
     A, order = problem.A, len(problem.signed)
     (rows,) = np.nonzero(A[:, 0] != 0)
     count, each = len(rows), np.arange(len(rows))
-    # Side k is multiplied by 1 + play * (t[k] - 1), with t[k] between 0 and 2.
-    play, t = A[rows, 0] * rational(TYPED_ROUNDING), order + each
+    # Side k moves by t[k] - play[k], with t[k] between 0 and twice the play.
+    play, t = np.abs(A[rows, 0]) * rational(TYPED_ROUNDING), order + each
     wider = zeros(len(A) + count, order + 2 * count)
     wider[: len(A), :order] = A
     wider[rows, 0] -= play
-    wider[rows, t] = play
-    wider[len(A) + each, 0] = -2 * ONE
-    wider[len(A) + each, t] = wider[len(A) + each, t + count] = ONE
+    wider[len(A) + each, 0] = -2 * play
+    wider[rows, t] = wider[len(A) + each, t] = wider[len(A) + each, t + count] = ONE
     signed, free = (
         np.append(mask, [on] * 2 * count).astype(bool)
         for mask, on in ((problem.signed, True), (problem.free, False))
@@ -77,5 +76,5 @@ def _with_sides_moved(problem: Polyhedral, spend: Spend) -> Polyhedral | None:
     if x is None:
         return None
     moved = A.copy()
-    moved[rows, 0] += play * (x[t] - 1)
+    moved[rows, 0] += x[t] - play
     return problem._replace(A=moved)

@@ -43,8 +43,10 @@ def _lemke(M: Rationals, q: Rationals, spend: Spend) -> Rationals | None:
     n = len(q)
     if not (q < 0).any():
         return zeros(n)
-    # The columns are q, w, z, and the artificial variable. Each row is scaled to whole numbers.
-    data = np.column_stack([q, -M])
+    # The columns are q, w, z, and the artificial variable. Each row is scaled to whole numbers,
+    # and q apart, since long numbers in the matrix would multiply at every pivot.
+    unit = as_flint(q[None]).numer_denom()[1]
+    data = np.column_stack([q * unit, -M])
     rows = [as_flint(data[[i]]).numer_denom()[0].entries() for i in range(n)]
     tableau = fmpz_mat(
         [[row[0], *(int(k == i) for k in range(n)), *row[1:], -1] for i, row in enumerate(rows)]
@@ -77,5 +79,5 @@ def _lemke(M: Rationals, q: Rationals, spend: Spend) -> Rationals | None:
     z = zeros(n)
     for i, variable in enumerate(basis):
         if variable > n:
-            z[variable - n - 1] = fmpq(tableau[i, 0], divisor)
+            z[variable - n - 1] = fmpq(tableau[i, 0], divisor * unit)
     return z
