@@ -19,7 +19,7 @@ from blockclique.solvers.qop.solver import QopSettings, QopSolver
 from blockclique.solvers.reference import QuickSweep, ask_qop, qop_is_unbounded, reference
 from blockclique.solvers.result import Failure, Status, Stop
 from blockclique.solvers.run import Run
-from blockclique.solvers.small.solver import small_programs, small_relaxations
+from blockclique.solvers.small.front import small_programs, small_relaxations
 from blockclique.solvers.tree.centring import LARGEST_CENTRED
 from blockclique.solvers.tree.cliques import as_one_clique
 from blockclique.solvers.tree.decomposition import Decomposition

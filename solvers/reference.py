@@ -11,7 +11,7 @@ from blockclique.solvers.exactness.report import Certificate
 from blockclique.solvers.qop.solver import RATIONAL_FIRST, QopSettings, QopSolver
 from blockclique.solvers.result import Status
 from blockclique.solvers.run import Run
-from blockclique.solvers.small.solver import small_programs
+from blockclique.solvers.small.front import small_programs
 from blockclique.solvers.tree.cliques import gather
 from blockclique.solvers.tree.decomposition import Decomposition
 from blockclique.solvers.tree.feasibility import restore

@@ -2,5 +2,6 @@
 
 - `pieces` builds the cliques' models, a few thousand at a time.
 - `kernel` solves one model and checks the answer.
-- `solver` puts the kernel in front of another clique solver, which gets what it leaves.
+- `solver` has the clique solvers, which hand what the kernel leaves to another.
+- `front` is how the methods ask for them.
 """

@@ -1,7 +1,6 @@
 """Clique solvers that give small cliques to the native kernel, and the rest to another solver."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -43,47 +42,11 @@ from blockclique.solvers.tree.solver import CliqueSolver, Diagonal, Solutions
 CLIQUES_PER_SETUP = 500
 
 
-@contextmanager
-def small_relaxations(rest: CliqueSolver, run: Run, settings: DnnSettings) -> Iterator[Any]:
-    """The clique solver for a sweep over the doubly nonnegative cone.
-
-    Args:
-        rest: The solver for the cliques that the kernel leaves.
-        run: The solve in hand. It gets the kernel's record when the block ends.
-        settings: Which relaxation.
-
-    Yields:
-        `rest`, behind the kernel if the run's solver is `native`.
-    """
-    if run.backend.name != "native":
-        yield rest
-        return
-    with closing(_SmallRelaxations(rest, run, settings)) as solver:
-        yield solver
-
-
-@contextmanager
-def small_programs(rest: QopSolver, run: Run) -> Iterator[Any]:
-    """The clique solver for a sweep over the QOP: the kernel takes LP, convex and sign cliques.
-
-    Args:
-        rest: The solver for the cliques that the kernel leaves.
-        run: The solve in hand. It gets the kernel's record when the block ends.
-
-    Yields:
-        `rest`, behind the kernel if the run's solver is `native`.
-    """
-    if run.backend.name != "native":
-        yield rest
-        return
-    with closing(_SmallPrograms(rest, run)) as solver:
-        yield solver
-
-
 class _Small:
     """A `CliqueSolver` with the kernel in front. A subclass adds the models."""
 
     effort = 1
+    """About how many times longer a clique takes than its enumeration would."""
 
     def __init__(self, rest: CliqueSolver, run: Run) -> None:
         self.rest, self.run, self.cliques, self.presolve = rest, run, rest.cliques, rest.presolve
@@ -173,7 +136,14 @@ class _Small:
         self._lengths = np.maximum(self._lengths, lengths)
 
 
-class _SmallPrograms(_Small):
+class SmallPrograms(_Small):
+    """Over the QOP: the kernel takes small LP, convex and sign cliques, beside the enumerated.
+
+    Args:
+        rest: The solver for the cliques that the kernel leaves.
+        run: The solve in hand.
+    """
+
     effort = 2
 
     def __init__(self, rest: QopSolver, run: Run) -> None:
@@ -194,7 +164,15 @@ class _SmallPrograms(_Small):
         return models(piece.presolve, np.ones(len(piece.presolve.cliques), dtype=bool)).stack
 
 
-class _SmallRelaxations(_Small):
+class SmallRelaxations(_Small):
+    """Over the doubly nonnegative cone: the kernel takes every clique whose model is small.
+
+    Args:
+        rest: The solver for the cliques that the kernel leaves.
+        run: The solve in hand.
+        settings: Which relaxation.
+    """
+
     effort = 4
 
     def __init__(self, rest: CliqueSolver, run: Run, settings: DnnSettings) -> None:
