@@ -23,6 +23,8 @@ FIT = (
     f"A slope is a log-log fit to the {FITTED_SIZES} or more largest sizes, and is given only if "
     f"they all cost {ABOVE_OVERHEAD} times the line's least, which bounds its overhead."
 )
+DOTTED = "The dotted line is the tolerance."
+LOWER_BOUND = "An arrow marks a lower bound, where the baseline timed out."
 UNSOLVED = "A failure is marked above its panel; jobs skipped after a time-out are not drawn."
 # From Paul Tol's muted scheme, with markers that no method has.
 COLOURS = ("#332288", "#CC6677", "#44AA99", "#999933", "#882255", "#88CCEE", "#AA4499", "#117733")
@@ -52,7 +54,7 @@ def caption(points: Points, *more: str) -> str:
 
 def numbers(points: Points, data: Any) -> Any:
     """The points, for a CSV file."""
-    unused = ["line", "method", "variant", "at", "mark"]
+    unused = ["line", "method", "variant", "size", "at", "mark"]
     unused += ["measure"] * (len(points.question.y) == 1)
     unused += ["at_least"] * ("speedup" not in points.question.y)
     shown = data.drop(columns=unused, errors="ignore")
@@ -64,10 +66,17 @@ def charts(points: Points) -> Iterator[Chart]:
     data = drawing.drawable(points)
     names = data["panel"].unique()
     step = max(PANELS_A_FIGURE // len(points.question.y), 1)
+    level = drawing.reference_line(points, "relative_error")
     for first in range(0, len(names), step):
         chosen = names[first : first + step]
         part = data[data["panel"].isin(chosen)]
-        notes = FIT * bool(part["slope"].notna().any()), UNSOLVED * bool((part["mark"] != "").any())
+        notes = [
+            *dict.fromkeys(measures.measure(name).drawn for name in points.question.y),
+            DOTTED * ("relative_error" in points.question.y and bool(level)),
+            LOWER_BOUND * bool(part["at_least"].any()),
+            FIT * bool(part["slope"].notna().any()),
+            UNSOLVED * bool((part["mark"] != "").any()),
+        ]
         yield Chart(
             points.question.name + (f".{first // step + 1}" if first else ""),
             title(points),

@@ -70,11 +70,10 @@ def means(jobs: Any, shift: float) -> Iterator[Table]:
         columns += [Column("ratio", "ratio", figures)] * bool(measured.count() > 1)
         charges = ""
         if data["charged"].any():
-            columns.append(Column("unsolved_seconds", "unsolved ran (s)", figures))
+            columns.append(Column("unsolved_seconds", "median unsolved run (s)", figures))
             charges = (
                 "A job that is unsolved or skipped is charged its time limit. Such a mean is no "
-                "measured time, and gets no ratio. The last column is the median time that the "
-                "unsolved jobs really ran."
+                "measured time, and gets no ratio."
             )
         caption = sentences(
             _scope(block, jobs),

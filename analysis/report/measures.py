@@ -8,7 +8,6 @@ import pandas as pd
 from blockclique.solvers.choices import RELAXATION_METHODS
 
 SMALLEST_ERROR, LARGEST_ERROR = 1e-16, 1e4
-SHARE = "Bars are 95% Wilson intervals."
 OWN_WORK = "Times are of a method's own work, without the exactness certificate."
 
 
@@ -18,6 +17,8 @@ class Measure(NamedTuple):
     statistic: str
     """`median`, `mean`, `geometric`, `max`, or `share` for the mean of yes or no."""
     caption: str
+    drawn: str = "Bars span the instances."
+    """What the caption of a figure adds."""
     is_log: bool | None = True
     floor: float = 0.0
     """Smaller values are drawn here."""
@@ -26,11 +27,20 @@ class Measure(NamedTuple):
 
 
 def _error(name: str) -> Measure:
-    caption = (
-        f"The worst {name} error of any value given, whatever the verdict; bars reach down to the "
-        f"least. An error below {SMALLEST_ERROR:g} is drawn there. Dotted is the tolerance."
+    return Measure(
+        "Error",
+        f"{name} error",
+        "max",
+        f"The worst {name} error of any value given, whatever the verdict.",
+        f"Bars reach down to the least. An error below {SMALLEST_ERROR:g} is drawn there.",
+        floor=SMALLEST_ERROR,
     )
-    return Measure("Error", f"{name} error", "max", caption, floor=SMALLEST_ERROR)
+
+
+def _share(name: str, caption: str, *, is_of_instance: bool = True) -> Measure:
+    drawn = "A share's bar is its 95% Wilson interval."
+    words = f"Share {name}", f"share {name}", "share", caption, drawn
+    return Measure(*words, is_log=False, is_of_instance=is_of_instance)
 
 
 MEASURES = {
@@ -38,22 +48,21 @@ MEASURES = {
         "Time",
         "time (s)",
         "median",
-        "The median time over instances, given where most were solved; bars span instances and "
-        f"repeats. {OWN_WORK}",
+        f"The median time over the instances, given where most were solved. {OWN_WORK}",
+        "Bars span instances and repeats.",
     ),
     "total_seconds": Measure(
         "Total time",
         "total time (s)",
         "median",
-        "The median time with the exactness certificate, given where most instances were solved; "
-        "bars span the instances.",
+        "The median time with the exactness certificate, given where most instances were solved.",
     ),
     "memory": Measure(
         "Memory",
         "memory (MB)",
         "median",
-        "Peak resident memory above the worker's size before the job: the median and range over "
-        "solved instances, drawn at 1 MB if less.",
+        "Peak resident memory above the worker's size before the job: the median over solved jobs.",
+        "Bars span the instances. Less than 1 MB is drawn there.",
         floor=1.0,
     ),
     "relative_error": _error("relative"),
@@ -63,44 +72,27 @@ MEASURES = {
         "speed-up over {baseline}",
         "geometric",
         "The time of {baseline} over the setting's, on the same instance and machine: the "
-        "geometric mean and range over instances. An arrow or > marks a lower bound, where "
-        f"{{baseline}} timed out. {OWN_WORK}",
+        f"geometric mean over the instances. {OWN_WORK}",
     ),
     "gap": Measure(
         "Gap",
         "relative gap",
         "mean",
         "The gap is the optimum less the DNN value, over max(1, |optimum|), and 0 within the "
-        "tolerances: its mean and range over instances.",
+        "tolerances. Its mean over the instances is given.",
         is_log=False,
         is_of_instance=True,
     ),
-    "exact": Measure(
-        "Share exact",
-        "share exact",
-        "share",
-        f"An instance is exact if it has no gap. {SHARE}",
-        is_log=False,
-        is_of_instance=True,
-    ),
-    "certified": Measure(
-        "Share certified",
-        "share certified",
-        "share",
-        f"An instance is certified if the theorems prove its relaxation exact. {SHARE}",
-        is_log=False,
-        is_of_instance=True,
-    ),
-    "solved": Measure(
-        "Share solved", "share solved", "share", f"The share of jobs solved. {SHARE}", is_log=False
-    ),
+    "exact": _share("exact", "An instance is exact if it has no gap."),
+    "certified": _share("certified", "Certified means that the theorems prove exactness."),
+    "solved": _share("solved", "The share of the jobs that were solved.", is_of_instance=False),
 }
 
 
 def measure(name: str) -> Measure:
     """One of `MEASURES`, or the median of any column of numbers."""
     words = name.replace("_", " ").replace("timings.", "seconds in ").replace(".", " ")
-    caption = f"The median and range of {name} over the solved jobs."
+    caption = f"The median of {name} over the solved jobs."
     return MEASURES.get(name, Measure(words.capitalize(), words, "median", caption, is_log=None))
 
 

@@ -19,6 +19,8 @@ MOST_LINES = 8
 WIDE_RANGE = 20
 """The ratio of the largest value to the least from which an axis is logarithmic."""
 COUNTS = ("variables", "cliques", "order", "largest_clique", "depth")
+SHARED = ("panel", "label", "line", "method", "variant", "x", "size")
+"""The columns that the jobs of one point have in common."""
 FITTED = ("seconds", "total_seconds", "memory")
 
 
@@ -87,6 +89,7 @@ def answer(jobs: Any, question: Question, *, is_one_panel: bool = False) -> Poin
     jobs = jobs.assign(
         panel=varied.described(jobs, panels), failure=failure_words(jobs), **_places(jobs, x)
     )
+    jobs["size"] = jobs[varied.growing_size(jobs)] if x == "variables" else math.nan
     parts = [_summed(_in_lines(jobs, name, question), name, x) for name in question.y]
     data = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
     return Points(question, x, data, jobs, jobs["baseline"].iloc[0], pooled, is_scattered)
@@ -159,14 +162,13 @@ def _ranks(jobs: Any, names: list[str], words: Any) -> Any:
 
 
 def _summed(jobs: Any, name: str, x: str) -> Any:
-    columns = ["measure", "panel", "label", "line", "method", "variant", "x", "value", "low"]
-    columns += ["high", "jobs", "answered", "failure", "at_least", "unverified", "slope"]
+    columns = ["measure", *SHARED, "value", "low", "high", "jobs", "answered", "failure"]
+    columns += ["at_least", "unverified", "slope"]
     if x == "variables":
         jobs = jobs.assign(x=jobs.groupby(["panel", "place"])["x"].transform("median"))
-    ends = ["seconds_min", "seconds_max"] if name == "seconds" else []
-    needed = ["label", "method", "variant", "x", "measured", "failure", "at_least", "verdict"]
+    needed = [*SHARED, "place", "measured", "failure", "at_least", "verdict"]
     members: dict[Any, list[Any]] = {}
-    for job in jobs[["panel", "line", "place", *needed, *ends]].itertuples(index=False):
+    for job in jobs[[*needed, "seconds_min", "seconds_max"]].itertuples(index=False):
         members.setdefault((job.panel, job.line, job.place), []).append(job)
     data = pd.DataFrame([_point(own, name) for own in members.values()], columns=columns)
     # Words keep the order in which the suite gave them.
@@ -194,7 +196,8 @@ def _point(jobs: list[Any], name: str) -> dict[str, Any]:
         value = float(np.mean(found))
         low, high = wilson_interval(sum(found), len(found)) if found[1:] else (value, value)
     elif found:
-        repeats = [end for job in answered if name == "seconds" for end in job[-2:]]
+        repeats = [end for job in answered for end in (job.seconds_min, job.seconds_max)]
+        repeats *= name == "seconds"
         low, high = np.nanmin(found + repeats), np.nanmax(found + repeats)
         # A failure is slower than any answer, so it moves the median and is never drawn as a time.
         slower = [math.inf] * len(missing) * name.endswith("seconds")
@@ -202,9 +205,7 @@ def _point(jobs: list[Any], name: str) -> dict[str, Any]:
         value = summary(found + slower)
     return {
         "measure": name,
-        **{
-            key: getattr(first, key) for key in ("panel", "label", "line", "method", "variant", "x")
-        },
+        **{key: getattr(first, key) for key in SHARED},
         "value": value if math.isfinite(value) else math.nan,
         "low": low,
         "high": high,

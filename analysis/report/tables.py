@@ -6,74 +6,72 @@ from typing import Any
 import pandas as pd
 
 from blockclique.analysis.display import MISSING, counted, error, figures
-from blockclique.analysis.report import charts, measures, varied
+from blockclique.analysis.report import charts, drawing, measures, varied
 from blockclique.analysis.report.exhibits import Column, Table
 from blockclique.analysis.report.points import Points
 
 MOST_COLUMNS = 9
 COLUMNS_WITH_RANGES = 3
 PANELS_TOLD = 3
+COUNTED = ("variables", "cliques", "threads")
+SIGNS = {
+    "(": "In brackets is the range, or for a share its 95% Wilson interval.",
+    ">": "A speed-up with > is a lower bound, since the baseline timed out.",
+    "/": "A count such as 2/3 says how many instances gave a value, if not all did.",
+}
+"""What a caption says if a cell has the sign."""
 
 
 def table(points: Points) -> Table:
-    """A row for each line and a column for each x, or the other way round if x has many values."""
-    data, name = points.data, varied.axis_name(points.x)
-    if points.x == "variables" and not points.is_scattered:
+    """A row for each line and a column for each x, or the other way round if x has many values.
+
+    With a single x, each measure gets a column.
+    """
+    data, x = points.data, points.x
+    if x == "variables" and not points.is_scattered:
         # The number of variables differs from family to family, and would scatter the columns.
-        name = varied.growing_size(points.jobs)
-        jobs = points.jobs.assign(
-            x=points.jobs.groupby(["panel", "place"])["x"].transform("median")
-        )
-        sizes = jobs.groupby(["panel", "x"])[name].first()
-        data = data.assign(
-            x=sizes.reindex(pd.MultiIndex.from_frame(data[["panel", "x"]])).to_numpy()
-        )
+        x, data = varied.growing_size(points.jobs), data.assign(x=data["size"])
     is_number = varied.is_number(data["x"])
-    order = sorted(data["x"].unique()) if is_number else list(data["x"].unique())
-    is_tall = len(order) > MOST_COLUMNS or data.duplicated(["measure", "panel", "line", "x"]).any()
-    has_ranges = (data["line"].nunique() if is_tall else len(order)) <= COLUMNS_WITH_RANGES
+    places = sorted(data["x"].unique()) if is_number else list(data["x"].unique())
     cells = data.assign(
-        measure=[
-            measures.measure(m).axis.replace("{baseline}", points.baseline) for m in data["measure"]
-        ],
-        cell=[_cell(point, has_ranges) for point in data.itertuples()],
-        at=[varied.value_text(x) for x in data["x"]],
+        measure=[drawing.axis_label(points, name) for name in data["measure"]],
+        at=data["x"].map(varied.value_text),
         twin=data.groupby(["measure", "panel", "line", "x"]).cumcount(),
     )
-    down, across = ("at", "label") if is_tall else ("label", "at")
-    heads = list(cells["label"].unique() if is_tall else map(varied.value_text, order))
-    rows: dict[Any, dict[str, str]] = {}
-    for cell in cells.to_dict("records"):
-        stub = {key: cell[key] for key in ("measure", "panel", down)}
-        row = rows.setdefault((*stub.values(), cell["twin"]), stub)
-        row[str(heads.index(cell[across]))] = cell["cell"]
+    if len(places) > MOST_COLUMNS or cells["twin"].any():
+        across, heads = "label", list(cells["label"].unique())
+    elif len(places) == 1 and points.question.y[1:]:
+        across, heads = "measure", list(cells["measure"].unique())
+    else:
+        across, heads = "at", [varied.value_text(place) for place in places]
     stubs = {
         "measure": "measure",
         "panel": ", ".join(map(varied.axis_name, points.question.panels or [])),
-        down: name if is_tall else "",
+        "label": ", ".join(map(varied.axis_name, points.question.by or [])) or "setting",
+        "at": varied.axis_name(x),
     }
-    columns = [Column(key, header) for key, header in stubs.items() if cells[key].nunique() > 1]
-    columns = columns or [Column(down, stubs[down])]
-    for place, head in enumerate(heads):
-        header = f"{name} {head}" if place == 0 and is_number and not is_tall else head
-        columns.append(Column(str(place), header, str))
-    notes = "A count such as 2/3 says how many instances gave a value, if not all did."
-    text = charts.caption(points, notes * bool(cells["cell"].str.contains("/").any()))
+    del stubs[across]
+    has_ranges = len(heads) <= COLUMNS_WITH_RANGES
+    texts = [_cell(point, has_ranges) for point in data.itertuples()]
+    rows: dict[Any, dict[str, str]] = {}
+    for cell, text in zip(cells.to_dict("records"), texts, strict=True):
+        stub = {key: cell[key] for key in stubs}
+        rows.setdefault((*stub.values(), cell["twin"]), stub)[str(heads.index(cell[across]))] = text
+    # What is the same in every row is not worth a column, but a row needs a name.
+    shown = [key for key in stubs if cells[key].nunique() > 1]
+    shown = shown or ["at" if across == "label" else "label"]
+    if across == "at" and is_number:
+        heads[0] = f"{heads[0]} {x}" if x in COUNTED else f"{varied.axis_name(x)} {heads[0]}"
+    columns = [Column(key, stubs[key]) for key in shown]
+    columns += [Column(str(place), head, str) for place, head in enumerate(heads)]
+    notes = [note for sign, note in SIGNS.items() if any(sign in text for text in texts)]
     return Table(
         points.question.name,
         charts.title(points),
-        _for_a_table(text),
+        charts.caption(points, *notes),
         pd.DataFrame(rows.values()),
         columns,
         csv=charts.numbers(points, points.data),
-    )
-
-
-def _for_a_table(caption: str) -> str:
-    """Without what only a figure has."""
-    parts = [part.partition("; bars")[0].removesuffix(".") for part in caption.split(". ")]
-    return (
-        ". ".join(p for p in parts if not p.startswith(("Bars", "Dotted", "An error below"))) + "."
     )
 
 
@@ -107,11 +105,7 @@ def speedup_findings(points: Points) -> list[str]:
     found = []
     for panel, own in list(lasts.groupby("panel", sort=False))[:PANELS_TOLD]:
         x = varied.value_text(float(own["x"].iloc[0]))
-        at = (
-            f"{x} {points.x}"
-            if points.x in ("variables", "cliques")
-            else f"{varied.axis_name(points.x)} {x}"
-        )
+        at = f"{x} {points.x}" if points.x in COUNTED else f"{varied.axis_name(points.x)} {x}"
         own = own.sort_values("value", ascending=False)
         ratios = ", ".join(f"{figures(row.value)} for {row.label}" for row in own.itertuples())
         place = f"On {panel} at {at}" if panel else f"At {at}"

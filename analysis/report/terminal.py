@@ -15,7 +15,7 @@ from blockclique.analysis.report.settings import labelled, with_speedups
 from blockclique.analysis.report.statistics import SHIFT
 
 ALL_ROWS = 60
-SCREEN_ROWS = 10
+SCREEN_ROWS = 13
 """Rows of a table that leave room on a screen for the findings."""
 VERDICT_STYLES = {"correct": "green", "agreed": "green", "wrong": "bold red", "unverified": ""}
 
@@ -65,6 +65,7 @@ def _by_job(jobs: Any) -> tuple[RenderableType, Text]:
     """The table, and a note on it."""
     jobs, baseline = with_speedups(labelled(latest(jobs)))
     shown = jobs if len(jobs) <= ALL_ROWS else _sample(jobs)
+    baseline = baseline if jobs["speedup"].notna().any() else ""
     versus = [f"vs {baseline}"] if baseline else []
     numeric = ["value", "error", "seconds", *versus]
     is_told_by_size = shown.groupby(["family", "variables"])["key"].nunique().le(1).all()
@@ -93,11 +94,12 @@ def _by_job(jobs: Any) -> tuple[RenderableType, Text]:
 
 def _by_setting(jobs: Any) -> RenderableType:
     jobs = labelled(latest(jobs))
-    blocks = comparison.blocks(jobs)
     # Mean times are fair only if all settings ran the same instances.
-    if len(blocks) == 1:
+    if len(comparison.blocks(jobs)) == 1:
         table = next(comparison.means(jobs, SHIFT))
     else:
+        if jobs["setting"].nunique() > SCREEN_ROWS:
+            jobs = labelled(jobs, ["tolerance", "workers", "solver_options", "formulation"])
         data, columns = comparison.verdict_counts(jobs)
         table = Table("", "", "", data.reset_index(), columns)
     table.caption = ""
@@ -113,8 +115,7 @@ def _rendered(table: Table, header: str = "") -> RenderableType:
     table.columns = [c for c in table.columns if c.name not in ("ratio", "unsolved_seconds")]
     numeric = [column.header for column in table.columns[1:]]
     body = terminal_table([header or "setting", *numeric], table.cells(), numeric)
-    caption = table.caption.partition(" Such a mean")[0]
-    return Group(Text(), body, *[Text(printable(caption), "dim")] * bool(caption))
+    return Group(Text(), body, *[Text(printable(table.caption), "dim")] * bool(table.caption))
 
 
 def _versus(baseline: str) -> str:
