@@ -5,11 +5,10 @@ from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from numba.extending import overload
+from numba.extending import intrinsic
 
 from blockclique.arrays import Bools, Floats, Ints
 from blockclique.form import Form, Monomials
-from blockclique.jit import IN_PLACE
 from blockclique.solvers.result import Failure
 from blockclique.solvers.run import Run
 from blockclique.solvers.tree.cliques import Cliques
@@ -121,26 +120,33 @@ class CliqueSolver(CompiledSolver, Protocol):
         """Which of these cliques, though finite at anchor 1, are to be tested at anchor 0."""
 
 
-def solve_compiled(kernel: Any, clique: int, diagonal: Diagonal) -> tuple[float, float, float, int]:
+_KERNELS: dict[type, Any] = {}
+
+
+@intrinsic
+def solve_compiled(typing: Any, kernel: Any, clique: Any, diagonal: Any) -> Any:
     """Solve one clique inside the compiled sweep, leaving its minimiser in `kernel.minimiser`.
 
-    Returns the bound, the value and the error as in `Solution` (a NaN value for an overflow), and
-    the work done, in units of about one face, or `DECLINED`. Only compiled code calls it: numba
-    picks the function that `kernel_of` registered for the type of `kernel`.
+    Compiled code calls it as `solve_compiled(kernel, clique, diagonal)`, and that is a direct call
+    of the function that `kernel_of` registered for the type of `kernel`. An overload would be one
+    more function, in which the whole kernel is optimised again.
+
+    The call returns the bound, the value and the error as in `Solution` (a NaN value for an
+    overflow), and the work done, in units of about one face, or `DECLINED`.
     """
-    raise NotImplementedError
+    function = typing.resolve_value_type(_KERNELS[kernel.instance_class])
+
+    def call(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return target.get_function(function, signature)(builder, arguments)
+
+    return function.get_call_type(typing, (kernel, clique, diagonal), {}), call
 
 
 def kernel_of(kind: type) -> Callable[[Any], Any]:
     """Register a compiled function as `solve_compiled` for the NamedTuple `kind`."""
 
     def register(function: Any) -> Any:
-        @overload(solve_compiled, jit_options=IN_PLACE, strict=False)
-        def choose(kernel: Any, clique: Any, diagonal: Any) -> Any:
-            if getattr(kernel, "instance_class", None) is not kind:
-                return None
-            return lambda kernel, clique, diagonal: function(kernel, clique, diagonal)
-
+        _KERNELS[kind] = function
         return function
 
     return register
