@@ -61,8 +61,10 @@ def bounds(public: Path) -> Iterator[Line]:
         rows = list(csv.DictReader(stream))
     for row in rows:
         problem = read(public / row["file"], row["format"])
-        result = run(problem, "decomposed", "native", FILE_SECONDS, ACCURACY)
-        met = reaches(result, float(row["dnn_at_least"]), float(row["optimum"]))
+        listed = float(row["dnn_at_least"])
+        # A graph's value is far below 1, where the tolerances of `solve` are absolute.
+        result = run(problem, "decomposed", "native", FILE_SECONDS, ACCURACY * min(1, listed))
+        met = reaches(result, listed, float(row["optimum"]))
         yield met, f"{row['file']}: {describe(result)}; listed {row['dnn_at_least']}"
 
 

@@ -1,13 +1,16 @@
 """`solver="native"` on problems with large blocks, through `solve`."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 
 from blockclique import Problem
 from blockclique.generators import generate
-from blockclique.solvers import Status, solve
+from blockclique.solvers import Status, methods, solve
 from blockclique.solvers.backends.native.backend import MOST_COLUMNS
 from blockclique.solvers.dnn.large import relaxation, solver
+from oracle import fault, model, optimum
 
 
 def test_the_two_methods_meet():
@@ -111,3 +114,13 @@ def test_a_further_pass_does_not_repeat_a_run_that_failed(monkeypatch):
     instance = generate("linear", cliques=40, seed=1, version=2)
     result = solve(instance.problem, "dense", "native", solver_options={"max_iter": 30})
     assert len(calls) == 1 and -np.inf < result.bound <= instance.optimum
+
+
+@pytest.mark.parametrize("seed", range(22))
+def test_the_oracles_models_get_no_wrong_answer_from_splitting_alone(seed, monkeypatch):
+    monkeypatch.setattr(solver, "LARGEST_SMALL", 0)
+    monkeypatch.setattr(solver, "LARGEST_HANDED_OVER", -np.inf)
+    problem = model(seed)
+    monkeypatch.setattr(methods, "small_relaxations", lambda inner, *_: nullcontext(inner))
+    result = solve(problem, "dense", "native", solver_options={"max_iter": 300})
+    assert fault(problem, optimum(problem), result, "dense") == ""
