@@ -26,6 +26,8 @@ INFINITY = 1e20
 # Stating a quadratic row, and SCIP's first look at it, cannot be interrupted. They are not begun
 # unless about this much time is left for each product.
 SECONDS_PER_PRODUCT = 3e-5
+# A search has stalled if as many nodes again, and at least so many, leave this share of its gap.
+STALL_NODES, STALL_SHARE = 200, 0.9
 
 Item = TypeVar("Item")
 
@@ -42,7 +44,9 @@ class ScipAnswer(NamedTuple):
     nodes: int = 0
 
 
-def run_scip(problem: Problem, request: Request, start: Floats | None = None) -> ScipAnswer:
+def run_scip(
+    problem: Problem, request: Request, start: Floats | None = None, resolution: float = 0.0
+) -> ScipAnswer:
     """Give a problem to SCIP as it stands.
 
     Args:
@@ -50,6 +54,8 @@ def run_scip(problem: Problem, request: Request, start: Floats | None = None) ->
         request: Its tolerance is SCIP's relative gap and, within 1e-9 to 1e-6, its feasibility
             tolerance. Its time limit includes building the model.
         start: For a linear objective, a feasible point to begin with.
+        resolution: An absolute gap that SCIP's tolerances may keep it from closing. Within it, the
+            search goes on only while the gap shrinks, and otherwise ends with `stallnodelimit`.
 
     Returns:
         SCIP's status, best point and bound.
@@ -78,14 +84,14 @@ def run_scip(problem: Problem, request: Request, start: Floats | None = None) ->
         started = time.perf_counter()
         if request.time_limit is not None:
             model.setParam("limits/time", float(np.clip(deadline - started, 0, INFINITY)))
-        model.optimizeNogil()
+        word = _optimise(model, resolution)
     except TimeoutError:
         return ScipAnswer(Status.TIME_LIMIT, "timelimit")
     except MemoryError:
         return ScipAnswer(Status.MEMORY_LIMIT, "out of memory")
     except Exception as error:
         return ScipAnswer(Status.ERROR, str(error), seconds=time.perf_counter() - started)
-    seconds, word = time.perf_counter() - started, model.getStatus()
+    seconds = time.perf_counter() - started
     if word == "userinterrupt":
         raise KeyboardInterrupt
     value, point, bound = np.nan, None, model.getDualbound()
@@ -95,6 +101,25 @@ def run_scip(problem: Problem, request: Request, start: Floats | None = None) ->
     bound = bound if abs(bound) < INFINITY else np.inf * bound
     claim = CLAIMS.get(word, Status.INACCURATE)
     return ScipAnswer(claim, word, value, bound, point, seconds, model.getNNodes())
+
+
+def _optimise(model: Any, resolution: float) -> str:
+    """Solve, and return SCIP's status. It resumes where it stopped when a limit is raised."""
+    wanted, most = model.getParam("limits/absgap"), model.getParam("limits/totalnodes")
+    model.setParam("limits/absgap", max(wanted, resolution))
+    model.optimizeNogil()
+    if resolution <= wanted or model.getStatus() != "gaplimit":
+        return str(model.getStatus())
+    model.setParam("limits/absgap", wanted)
+    while True:
+        gap, done = abs(model.getPrimalbound() - model.getDualbound()), model.getNTotalNodes()
+        limit = done + max(done, STALL_NODES)
+        model.setParam("limits/totalnodes", limit if most < 0 else min(limit, most))
+        model.optimizeNogil()
+        if model.getStatus() != "totalnodelimit" or 0 <= most <= limit:
+            return str(model.getStatus())
+        if abs(model.getPrimalbound() - model.getDualbound()) > STALL_SHARE * gap:
+            return "stallnodelimit"
 
 
 def _build(model: Any, problem: Problem, start: Floats | None, deadline: float) -> list[Any]:

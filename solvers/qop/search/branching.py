@@ -30,7 +30,7 @@ TRIAL_NODES, TRIAL_SHARE = 50, 0.2
 # On an unbounded set the search need not end, so without a time limit it gets this many nodes.
 OPEN_NODES = 20_000
 # A round that can only add digits gets this many nodes, or this many times those of the last.
-REPEAT_NODES, REPEAT_FACTOR = 1_000, 3
+REPEAT_NODES, REPEAT_FACTOR = 10_000, 10
 # One for each scaling and magnification, and one for a box that a better point has narrowed.
 ROUNDS = 5
 # Of the allowed gap, SCIP's own gap may take this share, and so may the charge for its tolerances.
@@ -117,9 +117,9 @@ class BranchAndBound:
             nodes = OPEN_NODES if is_open and self.run.deadline is None else -1
             self._round(scaled, clock, most_nodes or nodes)
             answer = self.answer
-            if answer.claim in LIMITS or answer.word.endswith("nodelimit"):
+            if answer.claim in LIMITS or answer.word in ("nodelimit", "totalnodelimit"):
                 return
-            if answer.claim is Status.OPTIMAL and self._leaves_room(scaled):
+            if answer.x is not None and self._leaves_room(scaled):
                 most_nodes = max(REPEAT_NODES, REPEAT_FACTOR * answer.nodes)
 
     def _leaves_room(self, scaled: ScaledModel) -> bool:
@@ -226,7 +226,10 @@ class BranchAndBound:
             enough = (proved + least_gap - scaled.offset) / unit + problem.constant
             options["limits/primal"] = float(np.clip(enough, -(FAR**2), FAR**2))
         request = Request(time_limit=clock.left(), options=options | self.options)
-        answer = run_scip(problem, request, scaled.scaled(x) if is_warm and x is not None else None)
+        start = scaled.scaled(x) if is_warm and x is not None else None
+        # The charge is for values that SCIP takes for zero. Its cuts are coarser by this ratio.
+        resolution = scaled.charge * self.tolerances.feasibility / self.tolerances.zero
+        answer = run_scip(problem, request, start, min(resolution / unit, FAR))
         return answer._replace(bound=answer.bound - problem.constant)
 
     def _objection(self) -> str:

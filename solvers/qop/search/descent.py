@@ -11,12 +11,11 @@ from blockclique.solvers.qop.search.tableau import (
     LARGEST_TABLEAU,
     ONE,
     Allowance,
+    Limit,
     OutOfWork,
     Rationals,
     Tableau,
-    rational,
     rationals,
-    rounded,
     zeros,
 )
 
@@ -29,25 +28,28 @@ class Descent(NamedTuple):
     """A direction from x that stays feasible, along which the objective falls for ever."""
     is_exact: bool
     """Whether x meets the rows exactly, and not only as closely as the start did."""
-    minimum: float | None
-    """If the objective is convex and x is exact, the least value, rounded down."""
+    minimum: Limit
+    """If the objective is convex and x is exact, the least value."""
 
 
-def linearising(model: Model, second: bool = False) -> Bools:
-    """Variables that, once fixed, leave every constraint linear: one factor of each product."""
+def linearising(model: Model, priority: Floats) -> Bools:
+    """Variables that, once fixed, leave every constraint linear.
+
+    Of a product's two factors, the one with the higher priority is fixed.
+    """
     _, i, j, _ = model.constraint_products()
     fixed = model.lower == model.upper
     fixed[i[i == j]] = True
-    fixed[(j if second else i)[~(fixed[i] | fixed[j])]] = True
+    fixed[np.where(priority[i] >= priority[j], i, j)[~(fixed[i] | fixed[j])]] = True
     return fixed
 
 
-def descend(model: Model, x: Floats, fixed: Bools, allowance: Allowance) -> Descent:
+def descend(model: Model, x: Rationals, fixed: Bools, allowance: Allowance) -> Descent:
     """Beale's method on the polyhedron that is left when some variables stay where they are.
 
     Args:
         model: A model whose binaries and pairs are held by its bounds.
-        x: A point within those bounds.
+        x: A point within those bounds, of numbers or of rational functions.
         fixed: The variables that stay. Each product in a constraint has one.
         allowance: The work allowed.
 
@@ -63,7 +65,7 @@ def descend(model: Model, x: Floats, fixed: Bools, allowance: Allowance) -> Desc
     if (2 * k + m) * k > LARGEST_TABLEAU:
         raise OutOfWork
     allowance.spend(len(model.terms.row) + (2 * k + m) * k)
-    start = rationals(x)
+    start = x.copy()
     factor, column = np.append(start, ONE), np.zeros(model.variables + 1, dtype=int)
     factor[moving], column[moving] = ONE, np.arange(1, k + 1)
     row, i, j, value = model.terms
@@ -91,13 +93,25 @@ def descend(model: Model, x: Floats, fixed: Bools, allowance: Allowance) -> Desc
     if direction is not None:
         ray = zeros(model.variables)
         ray[moving] = direction
-    if not np.isfinite(rounded(start)).all():
-        raise OutOfWork
     minimum = None
     if is_exact and ray is None:
         with suppress(OutOfWork):
-            if tableau.is_convex():
-                minimum = float(rounded([tableau.H[0, 0]])[0])
-                if minimum < np.inf and rational(minimum) > tableau.H[0, 0]:
-                    minimum = float(np.nextafter(minimum, -np.inf))
+            minimum = tableau.H[0, 0] if tableau.is_convex() else None
     return Descent(start, ray, is_exact, minimum)
+
+
+def exact_rows(model: Model, x: Rationals) -> tuple[Rationals, Rationals]:
+    """Each row's value at x, and the objective's terms."""
+    (row, i, j, value), x = model.terms, np.append(x, ONE)
+    is_used, values = x.astype(bool), zeros(model.rows + 1)
+    on = is_used[i] & is_used[j]
+    terms = rationals(value[on]) * x[i[on]] * x[j[on]]
+    np.add.at(values, row[on], terms)
+    return values, terms[row[on] == model.rows]
+
+
+def within(lower: Floats, values: Rationals, upper: Floats) -> Bools:
+    """Which values lie between their limits."""
+    limits = zip(rationals(lower), values, rationals(upper), strict=True)
+    holds = [(low is None or low <= v) and (up is None or v <= up) for low, v, up in limits]
+    return np.array(holds, dtype=bool)

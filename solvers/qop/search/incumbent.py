@@ -10,8 +10,14 @@ from blockclique.solvers.qop.search.descent import descend, linearising
 from blockclique.solvers.qop.search.model import Model
 from blockclique.solvers.qop.search.polish import held_at, polished
 from blockclique.solvers.qop.search.scaling import natural_sizes
-from blockclique.solvers.qop.search.tableau import Allowance, OutOfWork, rounded
-from blockclique.solvers.qop.search.unboundedness import curves, is_witness
+from blockclique.solvers.qop.search.tableau import (
+    Allowance,
+    OutOfWork,
+    rationals,
+    rounded,
+    rounded_down,
+)
+from blockclique.solvers.qop.search.unboundedness import along, curves, is_witness
 
 # Rational operations for one descent. Within a finite box it only adds digits, and gets about a
 # hundredth of a second. Otherwise it is what finds rays and far optima, and gets about a second.
@@ -57,9 +63,9 @@ class Incumbent:
         best, allowance = near, Allowance(work, self.clock)
         if near is not None or not has_products:
             with suppress(OutOfWork):
-                for second in (False, True)[: 1 + has_products]:
+                for sign in (1, -1)[: 1 + has_products]:
                     held, start = held_at(self.model, x if best is None else best, self.sizes)
-                    lower = self._descend(held, start, second, best is not None, allowance)
+                    lower = self._descend(held, start, sign, best is not None, allowance)
                     best = best if lower is None else lower
         self._keep(best)
         return near
@@ -71,33 +77,43 @@ class Incumbent:
         held, x = held_at(self.model, self.x, self.sizes)
         allowance, far = Allowance(OPEN_WORK, self.clock), FAR_START * self.sizes
         with suppress(OutOfWork):
-            for k in np.flatnonzero(~linearising(held)).tolist():
+            for k in np.flatnonzero(~linearising(held, np.arange(len(x), dtype=float))).tolist():
                 for end in {min(held.upper[k], far[k]), max(held.lower[k], -far[k])}:
                     if abs(end - x[k]) > self.sizes[k] and not self.is_unbounded:
                         lower, upper, start = held.lower.copy(), held.upper.copy(), x.copy()
                         (lower if end > x[k] else upper)[k] = start[k] = end
                         beyond = held._replace(lower=lower, upper=upper)
-                        self._keep(self._descend(beyond, start, False, False, allowance))
+                        self._keep(self._descend(beyond, start, 1, False, allowance))
 
-    def follow(self, start: Floats, far: Floats) -> None:
+    def follow(self, near: Floats, far: Floats) -> None:
         """Look for a witness of unboundedness that leads from one feasible point past another."""
+        held, allowance = held_at(self.model, far, self.sizes)[0], Allowance(OPEN_WORK, self.clock)
         with suppress(OutOfWork):
-            tried = curves(self.model, start, far, self.sizes, Allowance(OPEN_WORK, self.clock))
-            self.is_unbounded |= any(is_witness(self.model, curve) for curve in tried)
+            start, tried = rationals(far), curves(held, near, far, self.sizes, allowance)
+            self.is_unbounded |= any(
+                is_witness(self.model, curve, start, allowance) for curve in tried
+            )
 
     def _descend(
-        self, held: Model, start: Floats, second: bool, is_feasible: bool, allowance: Allowance
+        self, held: Model, start: Floats, sign: int, is_feasible: bool, allowance: Allowance
     ) -> Floats | None:
+        """`sign` chooses which factor of each product in a constraint stays fixed."""
         if not is_feasible and ((start < self.model.lower) | (start > self.model.upper)).any():
             return None
-        fixed = linearising(held, second)
-        end, ray, is_exact, minimum = descend(held, start, fixed, allowance)
-        if minimum is not None and minimum < np.inf and self._is_whole(held, fixed):
-            self.minimum = minimum
-        x = rounded(end)
+        fixed = linearising(held, sign * np.arange(len(start), dtype=float))
+        end, ray, is_exact, minimum = descend(held, rationals(start), fixed, allowance)
         if ray is not None and (is_exact or is_feasible):
             self.has_faint_ray = True
-            self.is_unbounded |= is_witness(self.model, [end, ray])
+            self.is_unbounded |= is_witness(
+                self.model, along(end, ray), end, Allowance(OPEN_WORK, self.clock)
+            )
+        x = rounded(end)
+        if not np.isfinite(x).all():
+            # The descent has left the range of doubles, so no bound of SCIP's can be right.
+            self.has_faint_ray = True
+            return None
+        if minimum is not None and self._is_whole(held, fixed):
+            self.minimum = rounded_down(minimum)
         if is_exact:
             return x
         return polished(self.model, x, self.sizes, self.clock) if is_feasible else None

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blockclique.arrays import Floats, Ints
+from blockclique.solvers.qop.search.descent import exact_rows, within
 from blockclique.solvers.qop.search.model import Model, selected
 from blockclique.solvers.qop.search.tableau import (
     LARGEST_TABLEAU,
@@ -105,7 +106,7 @@ def _relaxed_point(model: Model, products: Ints, allowance: Allowance) -> Ration
 def _split(model: Model, products: Ints, point: Rationals) -> list[Model]:
     """Two cases that cover the model and cut the point off, or none if the point is feasible."""
 
-    def within(variable: int, low: float, up: float) -> Model:
+    def case(variable: int, low: float, up: float) -> Model:
         lower, upper = model.lower.copy(), model.upper.copy()
         lower[variable], upper[variable] = max(low, lower[variable]), min(up, upper[variable])
         return model._replace(lower=lower, upper=upper)
@@ -113,22 +114,19 @@ def _split(model: Model, products: Ints, point: Rationals) -> list[Model]:
     n = model.variables
     for k in np.flatnonzero(model.binary).tolist():
         if point[k] not in (0, 1):
-            return [within(k, 0.0, 0.0), within(k, 1.0, 1.0)]
+            return [case(k, 0.0, 0.0), case(k, 1.0, 1.0)]
     for a, b in model.pairs.tolist():
         if point[a] and point[b]:
-            return [within(a, 0.0, 0.0), within(b, 0.0, 0.0)]
-    x, (row, i, j, value) = np.append(point[:n], ONE), model.terms
-    values = zeros(model.rows + 1)
-    np.add.at(values, row, rationals(value) * x[i] * x[j])
-    limits = zip(rationals(model.low), values, rationals(model.high), strict=True)
-    if all((low is None or low <= v) and (up is None or v <= up) for low, v, up in limits):
+            return [case(a, 0.0, 0.0), case(b, 0.0, 0.0)]
+    x = point[:n]
+    if within(model.low, exact_rows(model, x)[0], model.high).all():
         return []
     errors = np.abs(rounded(point[n:] - x[products[:, 0]] * x[products[:, 1]]))
     k = int(max(products[np.argmax(errors)], key=lambda k: model.upper[k] - model.lower[k]))
     middle = _middle(model.lower[k], model.upper[k], float(rounded(x[[k]])[0]))
     if not model.lower[k] < middle < model.upper[k]:
         raise OutOfWork
-    return [within(k, -np.inf, middle), within(k, middle, np.inf)]
+    return [case(k, -np.inf, middle), case(k, middle, np.inf)]
 
 
 def _middle(low: float, up: float, near: float) -> float:

@@ -10,7 +10,7 @@ from blockclique.arrays import Floats
 from blockclique.solvers.qop.search.clock import Clock
 
 Rationals = Any
-"""An array of `fmpq`."""
+"""An array of `fmpq`, among which may stand rational functions."""
 Limit = Any
 """An `fmpq`, or None where there is no limit."""
 
@@ -59,6 +59,14 @@ def rounded(values: Iterable[Any]) -> Floats:
             for v in values
         ]
     )
+
+
+def rounded_down(value: Any) -> float:
+    """The largest float that does not pass a number, or minus infinity if it is out of range."""
+    nearest = float(rounded([value])[0])
+    if nearest == np.inf:
+        return -np.inf
+    return float(np.nextafter(nearest, -np.inf)) if rational(nearest) > value else nearest
 
 
 def zeros(*shape: int) -> Rationals:

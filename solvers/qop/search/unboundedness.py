@@ -1,141 +1,127 @@
-"""A witness of unboundedness: a feasible ray or parabola along which the objective falls for ever.
+"""A witness of unboundedness: a feasible curve along which the objective falls for ever.
 
-Points far out only suggest a curve. It counts once its polynomials pass in rational arithmetic.
+Points far out only suggest a curve. It counts once it passes in rational arithmetic.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 from flint import fmpq
 
 from blockclique.arrays import Floats
+from blockclique.solvers.qop.search.descent import descend, exact_rows, linearising, within
+from blockclique.solvers.qop.search.functions import RationalFunction, T
 from blockclique.solvers.qop.search.model import ROUNDING, Model
 from blockclique.solvers.qop.search.tableau import (
-    LARGEST_TABLEAU,
-    ONE,
     Allowance,
+    OutOfWork,
     Rationals,
-    Tableau,
     rational,
     rationals,
-    zeros,
 )
 
 # A far point gives its direction to about a hundredth, and simple ratios are the likely ones.
 DENOMINATORS = (1, 12, 1000)
+# What a term costs to evaluate, in the operations of an `Allowance`: on numbers, and on functions.
+TERM_WORK, FUNCTION_WORK = 10, 100
 
 
-def is_witness(model: Model, curve: list[Rationals]) -> bool:
-    """Whether `x(t) = curve[0] + t curve[1] + ...` is feasible for all large t, and unbounded.
+def along(point: Rationals, direction: Rationals, length: RationalFunction = T) -> Rationals:
+    """The curve `point + length * direction`. What does not move stays a number."""
+    curve, moving = point.copy(), np.flatnonzero(direction)
+    curve[moving] += direction[moving] * length
+    return curve
 
-    `curve[0]` is known to be feasible, so a row that stays constant holds. The objective's leading
-    coefficient must be negative by more than the rounding of its terms: a singular matrix that is
+
+def is_witness(model: Model, curve: Rationals, start: Rationals, allowance: Allowance) -> bool:
+    """Whether a curve is feasible for all large t, and its objective tends to minus infinity.
+
+    The objective must fall by more than the rounding of its terms: a singular matrix that is
     written in decimals has directions that fall only by that.
+
+    Args:
+        model: The user's data.
+        curve: A `RationalFunction` or a number for each variable.
+        start: A point that is feasible to rounding. A row may keep the value that it has there.
+        allowance: The work allowed.
+
+    Raises:
+        OutOfWork: If the allowance ends.
     """
-    rows, sizes = _expand(model, curve)
-    x = np.array(curve, dtype=object).T
-    for polynomials, lows, highs in ((x, model.lower, model.upper), (rows, model.low, model.high)):
-        for polynomial, low, high in zip(polynomials, lows, highs, strict=True):
-            leading = polynomial[degree] if (degree := _degree(polynomial)) else 0
-            if (leading < 0 and low > -np.inf) or (leading > 0 and high < np.inf):
-                return False
-    is_used = np.count_nonzero(x, axis=1) > 0
-    if is_used[model.pairs].all(axis=1).any():
+    is_moving = np.array([isinstance(value, RationalFunction) for value in (*curve, 1)])
+    moving_terms = (is_moving[model.terms.i] | is_moving[model.terms.j]).sum()
+    allowance.spend(TERM_WORK * len(model.terms.row) + FUNCTION_WORK * moving_terms)
+    if any(curve[a] and curve[b] for a, b in model.pairs.tolist()):
         return False
+    if not all(value == 0 or value == 1 for value in curve[model.binary]):
+        return False
+    if not within(model.lower, curve, model.upper).all():
+        return False
+    values, terms = exact_rows(model, curve)
+    holds = within(model.low, values, model.high)
+    if not (holds.all() or (holds | (values == exact_rows(model, start)[0])).all()):
+        return False
+    objective, terms = RationalFunction.of(values[-1]), [*map(RationalFunction.of, terms)]
     # A curvature that is negative only by rounding does no harm if the slope is negative too.
-    for degree in range(len(sizes) - 1, 0, -1):
-        if rows[-1, degree] > 0:
+    for power in range(objective.degree, 0, -1):
+        size = sum(abs(term.coefficient(power)) for term in terms)
+        if objective.coefficient(power) > 0:
             return False
-        if rows[-1, degree] < -rational(ROUNDING) * sizes[degree]:
+        if objective.coefficient(power) < -rational(ROUNDING) * size:
             return True
     return False
 
 
 def curves(
-    model: Model, start: Floats, far: Floats, sizes: Floats, allowance: Allowance
-) -> Iterator[list[Rationals]]:
-    """Curves from a feasible point towards a far one. They are yet to be checked.
+    model: Model, near: Floats, far: Floats, sizes: Floats, allowance: Allowance
+) -> Iterator[Rationals]:
+    """Curves that lead from one feasible point past a far one. They are yet to be checked.
 
-    The variables in products go along a line whose direction is rounded to simple ratios. Those
-    that occur only linearly follow by an LP, on a parabola if need be, as y does in `y >= x^2`.
+    First the line, with its direction rounded to simple ratios. Then one factor of each product
+    keeps to that line, and the other variables follow by the simplex method on rational functions:
+    on a parabola for `y >= x^2`, and on a hyperbola for `x y = 1`.
+
+    Args:
+        model: Its binaries and pairs are held by its bounds, at their values in `far`.
+        near: A feasible point.
+        far: A better one, farther out.
+        sizes: The variables' natural sizes.
+        allowance: The work allowed.
+
+    Yields:
+        Curves for `is_witness`, whose `start` is `far`.
 
     Raises:
         OutOfWork: If the allowance ends.
     """
-    n, (_, i, j, _) = model.variables, model.terms
-    is_open = np.isinf(model.upper - model.lower)
-    is_leading = np.zeros(n, dtype=bool)
-    is_leading[i[j < n]] = is_leading[j[j < n]] = True
-    x = rationals(start)
-    for direction in _directions((far - start) * is_open, sizes):
-        allowance.spend(20 * len(i))
-        yield [x, direction]
-    for direction in _directions((far - start) * (is_open & is_leading), sizes):
-        allowance.spend(20 * len(i))
-        if curve := _followed(
-            model, x, direction, np.flatnonzero(is_open & ~is_leading), allowance
-        ):
-            yield curve
-
-
-def _directions(step: Floats, sizes: Floats) -> Iterator[Rationals]:
+    step = (far - near) * np.isinf(np.where(far > near, model.upper, model.lower))
     if not step.any():
         return
+    allowance.spend(FUNCTION_WORK * len(step))
+    lines, start = [], rationals(far)
     for unit in (np.ones(len(step)), sizes)[: 1 if np.ptp(sizes) == 0 else 2]:
-        ratios = step / unit / np.abs(step / unit).max()
         for denominator in DENOMINATORS:
-            simple = (Fraction(r).limit_denominator(denominator) for r in ratios.tolist())
-            yield np.array([fmpq(*r.as_integer_ratio()) for r in simple]) * rationals(unit)
+            direction = _simple(step / unit / np.abs(step / unit).max(), denominator)
+            direction *= rationals(unit)
+            yield along(start, direction)
+            simple = _simple(far / unit, denominator) * rationals(unit)
+            is_kept = direction.astype(bool) | ~within(model.lower, simple, model.upper)
+            lines += [along(base, direction) for base in (start, np.where(is_kept, start, simple))]
+    distance = np.abs(step) / sizes
+    is_farthest = distance == distance.max()
+    for line in lines:
+        for priority in (distance, np.where(is_farthest, np.inf, -distance)):
+            fixed = linearising(model, priority)
+            fixed[np.argmax(distance)] = True
+            # Each operation of this descent is one on functions.
+            share = Allowance(allowance.operations / len(lines) / TERM_WORK, allowance.clock)
+            with suppress(OutOfWork):
+                end = descend(model, line, fixed, share)
+                yield end.x if end.ray is None else along(end.x, end.ray, T * T)
 
 
-def _followed(
-    model: Model, x: Rationals, direction: Rationals, linear: Any, allowance: Allowance
-) -> list[Rationals] | None:
-    """Choose the terms in t^2 and then in t of the linear variables, each to lower the objective
-    while no row or bound is left. What the first makes slack does not bind the second."""
-    k, m = len(linear), model.rows
-    if not 0 < (2 * k + m) * k <= LARGEST_TABLEAU:
-        return None
-    A = model.linear_part()[:, linear].toarray()
-    A = rationals(A.ravel()).reshape(A.shape)
-    H = zeros(k + 1, k + 1)
-    H[0, 1:] = H[1:, 0] = A[m]
-    given = np.vstack([zeros(k, 3), _expand(model, [x, direction])[0][:m]])
-    has_low = np.isfinite(np.append(model.lower[linear], model.low[:m]))
-    has_high = np.isfinite(np.append(model.upper[linear], model.high[:m]))
-    curve = [x, direction.copy(), zeros(len(x))]
-    for degree in (2, 1):
-        lower, upper = -given[:, degree], -given[:, degree]
-        lower[~has_low] = upper[~has_high] = None
-        tableau = Tableau(A[:m], lower, upper, zeros(k), allowance, H)
-        if not tableau.make_feasible():
-            return None
-        if (ray := tableau.descend()) is not None:
-            curve[1] = zeros(len(x))
-            curve[1][linear] = ray
-            return curve[:2]
-        curve[degree][linear] = tableau.point
-        is_tight = ~(tableau.T[:, 0] + given[:, degree]).astype(bool)
-        has_low, has_high = has_low & is_tight, has_high & is_tight
-    return curve
-
-
-def _expand(model: Model, curve: list[Rationals]) -> tuple[Rationals, Rationals]:
-    """Each row's coefficients in t, and the size of the terms in each of the objective's."""
-    row, i, j, value = model.terms
-    parts = [np.append(part, ONE * int(not power)) for power, part in enumerate(curve)]
-    rows, sizes = zeros(model.rows + 1, 2 * len(curve) - 1), zeros(2 * len(curve) - 1)
-    weight = rationals(value)
-    for a, left in enumerate(parts):
-        for b, right in enumerate(parts):
-            on = left.astype(bool)[i] & right.astype(bool)[j]
-            terms = weight[on] * left[i[on]] * right[j[on]]
-            np.add.at(rows[:, a + b], row[on], terms)
-            sizes[a + b] += sum(map(abs, terms[row[on] == model.rows]))
-    return rows, sizes
-
-
-def _degree(polynomial: Rationals) -> int:
-    return int(np.flatnonzero(polynomial).max(initial=0))
+def _simple(values: Floats, denominator: int) -> Rationals:
+    nearest = (Fraction(value).limit_denominator(denominator) for value in values.tolist())
+    return np.array([fmpq(*ratio.as_integer_ratio()) for ratio in nearest])
