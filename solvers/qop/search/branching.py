@@ -123,7 +123,8 @@ class BranchAndBound:
                 most_nodes = max(REPEAT_NODES, REPEAT_FACTOR * answer.nodes)
 
     def _leaves_room(self, scaled: ScaledModel) -> bool:
-        return scaled.charge <= SHARE * self.evidence.accuracy.gap(self.incumbent)
+        gap = self.evidence.accuracy.gap(self.incumbent)
+        return scaled.charge <= SHARE * gap / self.run.sharpen
 
     def _next_model(self, clock: Clock) -> ScaledModel | None:
         """The first new scaling, in the order of trust, whose charge leaves room for an answer."""

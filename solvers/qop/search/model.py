@@ -6,9 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from blockclique.arrays import Bools, Floats, Ints, segment_ids
+from blockclique.precise import precise_sums
 from blockclique.problem import Problem, Terms
+from blockclique.solvers.checks.tolerances import EPSILON
 
-EPSILON = float(np.finfo(float).eps)
 # A row holds if it fails by no more than this share of its own terms: a few roundings of its data
 # and of the point.
 ROUNDING = 16 * EPSILON
@@ -16,8 +17,6 @@ ROUNDING = 16 * EPSILON
 DEPENDENT_ROUNDING = 1e-13
 # Files often hold ten digits, and dependent equations then agree to no more than nine.
 TEN_DIGITS = 1e-9
-# Multiplying by this splits a double into two halves whose products are exact (Veltkamp).
-SPLITTER = 2.0**27 + 1
 
 
 class Model(NamedTuple):
@@ -97,19 +96,13 @@ class Model(NamedTuple):
         return selected(self.terms, (self.terms.row < self.rows) & (self.terms.j < self.variables))
 
     def values(self, x: Floats, less: Floats | None = None) -> Floats:
-        """Each row at x, minus `less`, as if summed in twice the precision."""
-        (row, i, j, value), x, count = self.terms, np.append(x, 1.0), self.rows + 1
-        less = np.zeros(count) if less is None else less
-        first, first_error = exact_product(value, x[i])
-        product, error = exact_product(first, x[j])
-        finite = np.isfinite(less)
-        total = accurate_sums(
-            np.concatenate([row, np.arange(count)]),
-            np.concatenate([product, np.where(finite, -less, 0.0)]),
-            count,
-        )
-        total += np.bincount(row, error + first_error * x[j], count)
-        return np.where(finite, total, -less)
+        """Each row at x, minus `less`."""
+        (row, i, j, value), x, ones = self.terms, np.append(x, 1.0), np.ones(self.rows + 1)
+        less = 0 * ones if less is None else less
+        group = np.append(row, np.arange(len(ones)))
+        value = np.append(value, np.where(np.isfinite(less), -less, 0.0))
+        sums = precise_sums(group, len(ones), value, np.append(x[i], ones), np.append(x[j], ones))
+        return np.where(np.isfinite(less), sums[0], -less)
 
     def objective(self, x: Floats) -> float:
         """The last row at x."""
@@ -121,13 +114,12 @@ class Model(NamedTuple):
         return np.bincount(row, np.abs(value * x[i] * x[j]), self.rows + 1).astype(float)
 
     def gradients(self, x: Floats) -> Any:
-        """Each row's gradient at x, as CSR, as if summed in twice the precision."""
+        """Each row's gradient at x, as CSR."""
         (row, i, j, value), x, n = self.terms, np.append(x, 1.0), self.variables
         row, variable, other = np.tile(row, 2), np.append(i, j), np.append(j, i)
         on = variable < n
         keys, entry = np.unique(row[on] * n + variable[on], return_inverse=True)
-        product, error = exact_product(np.tile(value, 2)[on], x[other[on]])
-        slope = accurate_sums(entry, product, len(keys)) + np.bincount(entry, error, len(keys))
+        slope = precise_sums(entry, len(keys), np.tile(value, 2)[on], x[other[on]])[0]
         return sparse.csr_array((slope, np.divmod(keys, max(n, 1))), (self.rows + 1, n))
 
     def centred(self, centre: Floats) -> "Model":
@@ -171,19 +163,3 @@ def _has_digits(value: Floats, digits: int) -> Bools:
 def selected(terms: Terms, keep: Bools) -> Terms:
     """The terms that a mask marks."""
     return Terms(*(column[keep] for column in terms))
-
-
-def exact_product(a: Floats, b: Floats) -> tuple[Floats, Floats]:
-    """The rounded products and their errors, by Dekker's method."""
-    a_high, b_high = (SPLITTER * v - (SPLITTER * v - v) for v in (a, b))
-    a_low, b_low, product = a - a_high, b - b_high, a * b
-    error = (((a_high * b_high - product) + a_high * b_low) + a_low * b_high) + a_low * b_low
-    return product, np.where(np.isfinite(error), error, 0.0)
-
-
-def accurate_sums(group: Ints, value: Floats, count: int) -> Floats:
-    """The sum of each group. Leading parts lie on one grid, so that they add up exactly."""
-    grid = np.ldexp(2.0, np.frexp(np.bincount(group, np.abs(value), count))[1])[group]
-    leading = (grid + value) - grid
-    total = np.bincount(group, leading, count) + np.bincount(group, value - leading, count)
-    return total.astype(float)

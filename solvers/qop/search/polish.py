@@ -11,8 +11,9 @@ from scipy import linalg, sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from blockclique.arrays import Bools, Floats
+from blockclique.solvers.checks.tolerances import EPSILON
 from blockclique.solvers.qop.search.clock import Clock
-from blockclique.solvers.qop.search.model import EPSILON, ROUNDING, Model
+from blockclique.solvers.qop.search.model import ROUNDING, Model
 
 # Where constraints touch, a step only halves the distance.
 STEPS = 40

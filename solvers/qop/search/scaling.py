@@ -12,8 +12,10 @@ from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
 from blockclique.arrays import Bools, Floats, Ints
+from blockclique.precise import precise_sums
 from blockclique.problem import Problem, Terms
-from blockclique.solvers.qop.search.model import EPSILON, ROUNDING, Model, accurate_sums, selected
+from blockclique.solvers.checks.tolerances import EPSILON
+from blockclique.solvers.qop.search.model import ROUNDING, Model, selected
 from blockclique.solvers.qop.search.tightening import LARGEST_DECOMPOSED, Inequalities
 
 
@@ -271,11 +273,9 @@ def _with_small_big_m(model: Model) -> Model:
     cut = is_switch & (sign != 0)[row] & (np.abs(value) > WIDE * enough[row])
     smaller = np.where(cut, np.sign(value) * enough[row], value)
     on = cut & (sign[row] * value > 0)
-    side = accurate_sums(
-        np.concatenate([np.arange(count), row[on], row[on]]),
-        np.concatenate([np.where(sign != 0, side, 0.0), smaller[on], -value[on]]),
-        count,
-    )
+    parts = np.concatenate([np.where(sign != 0, side, 0.0), smaller[on], -value[on]])
+    group = np.concatenate([np.arange(count), row[on], row[on]])
+    side = precise_sums(group, count, parts, np.ones(len(parts)))[0]
     return model._replace(
         terms=Terms(row, i, j, smaller),
         low=np.where(sign < 0, side, model.low),

@@ -9,13 +9,13 @@ from blockclique.form import Form
 from blockclique.problem import Problem
 from blockclique.solvers.backends.conic import Request
 from blockclique.solvers.backends.scip import run_scip
-from blockclique.solvers.checks.tolerances import objective_floor
+from blockclique.solvers.checks.tolerances import EPSILON, objective_floor
 from blockclique.solvers.qop.search.branching import SHARE, TRIAL_SHARE, BranchAndBound
 from blockclique.solvers.qop.search.clock import Clock
 from blockclique.solvers.qop.search.evidence import Accuracy, Evidence, SearchResult
 from blockclique.solvers.qop.search.incumbent import Incumbent
 from blockclique.solvers.qop.search.local import LocalSearch
-from blockclique.solvers.qop.search.model import EPSILON, ROUNDING, Model
+from blockclique.solvers.qop.search.model import ROUNDING, Model
 from blockclique.solvers.qop.search.natural import NaturalForm, natural_form
 from blockclique.solvers.qop.search.tightening import tightened
 from blockclique.solvers.result import Status
@@ -65,7 +65,7 @@ def search_problem(problem: Problem, run: Run) -> SearchResult:
 
 
 def search_clique(
-    form: Form, origin: Floats, run: Run, relaxation: Relaxation | None = None
+    form: Form, origin: Floats, run: Run, relaxation: Relaxation | None = None, reserve: float = 0.0
 ) -> SearchResult:
     """Minimise one clique: by its DNN bound and a local search, and by SCIP if they do not meet.
 
@@ -74,12 +74,13 @@ def search_clique(
         origin: By vertex, the shift that the standard form took out.
         run: The tolerances and limits, and the record of what ran.
         relaxation: What gives the DNN bound.
+        reserve: Seconds before the run's deadline that are to be left for other cliques.
 
     Returns:
         The status, the best point by vertex, and the better of the two bounds.
     """
     natural = natural_form(form, origin)
-    clock, evidence = _begin(natural.problem, run)
+    clock, evidence = _begin(natural.problem, run, reserve)
     if evidence is None:
         run.record("propagation", "infeasible", Status.INFEASIBLE)
         return INFEASIBLE
@@ -140,9 +141,9 @@ class _HardClique:
         return X
 
 
-def _begin(problem: Problem, run: Run) -> tuple[Clock, Evidence | None]:
+def _begin(problem: Problem, run: Run, reserve: float = 0.0) -> tuple[Clock, Evidence | None]:
     """The clock, and evidence that is still empty. None if the bounds contradict each other."""
-    clock = Clock(np.inf if run.deadline is None else run.deadline)
+    clock = Clock(np.inf if run.deadline is None else run.deadline - reserve)
     model = tightened(Model.of(problem), clock.share(TRIAL_SHARE))
     if model is None:
         return clock, None

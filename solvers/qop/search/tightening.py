@@ -7,8 +7,9 @@ from scipy import linalg
 
 from blockclique.arrays import Bools, Floats, Ints
 from blockclique.problem import Terms
+from blockclique.solvers.checks.tolerances import EPSILON
 from blockclique.solvers.qop.search.clock import Clock
-from blockclique.solvers.qop.search.model import EPSILON, ROUNDING, Model, selected
+from blockclique.solvers.qop.search.model import ROUNDING, Model, selected
 
 # Bounds can creep for ever. A pass counts if it moves one by this share of its interval, and only
 # so many passes follow the last that made a bound finite.
