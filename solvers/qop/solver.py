@@ -39,6 +39,9 @@ FEW_DIMENSIONS = 8
 LARGEST_CONVEXIFIED, WORTH_CONVEXIFYING = 2000, 100.0
 # Larger batches need more iterations, or pivots, than they save in calls.
 CONIC_BATCH_COLUMNS, LP_BATCH_COLUMNS = 96, 256
+# This share of the time is spread over all searches. Otherwise one hard clique could use it all,
+# and the whole would have neither a bound nor a point.
+RESERVED_SHARE = 0.3
 
 Models = Callable[[Presolve, Bools], Unlifted]
 
@@ -250,9 +253,10 @@ class QopSolver:
         form = self.cliques.subproblem(clique, diagonal.value)
         form = form.with_zeros(np.flatnonzero(self.presolve.zero[slots]))
         origin = np.zeros(form.order) if origins is None else origins[slots]
-        found = search_clique(form, origin, self.run, self.settings.relaxation)
+        how = self.run, self.settings.relaxation, float(self._reserves[clique])
+        found = search_clique(form, origin, *how)
         if found.status is Status.UNBOUNDED and (doubt := diagonal.doubt(slots)).any():
-            found = search_clique(raised(form, doubt), origin, self.run, self.settings.relaxation)
+            found = search_clique(raised(form, doubt), origin, *how)
             if found.status is Status.OPTIMAL:
                 return Solution(-np.inf, found.value, 0.0, found.x, TOO_CLOSE)
         self.searched[clique] = True
@@ -261,6 +265,13 @@ class QopSolver:
             return Solution(found.bound, found.value, 0.0, found.x, failure)
         self.run.notes[found.message] = None
         return Solution(found.bound, found.value, 0.0, found.x)
+
+    @cached_property
+    def _reserves(self) -> Floats:
+        """By clique, the seconds that its search must leave for the cliques after it."""
+        weights = np.where(self.enumerable, 1 / len(self.cliques), 1.0)
+        later = 1 - np.cumsum(weights) / weights.sum()
+        return RESERVED_SHARE * (self.run.seconds_left() or 0.0) * np.maximum(later, 0.0)
 
     def _batches(
         self, backend: Backend, models: Models, chosen: Bools, columns: int
