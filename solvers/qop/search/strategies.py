@@ -17,7 +17,7 @@ from blockclique.solvers.qop.search.incumbent import Incumbent
 from blockclique.solvers.qop.search.local import LocalSearch
 from blockclique.solvers.qop.search.model import ROUNDING, Model
 from blockclique.solvers.qop.search.natural import NaturalForm, natural_form
-from blockclique.solvers.qop.search.tightening import tightened
+from blockclique.solvers.qop.search.tightening import interval_bound, tightened
 from blockclique.solvers.result import Status
 from blockclique.solvers.run import Run
 
@@ -105,6 +105,7 @@ class _HardClique:
 
     def search(self, form: Form, relaxation: Relaxation | None) -> SearchResult:
         n, samples = self.natural.problem.variables, None
+        self.evidence.proved = interval_bound(self.incumbent.model)
         self._search_locally(None, FIRST_STARTS, n)
         if form.order > DEAR_ORDER and self._is_open():
             self.scip.trial(self.clock)
@@ -137,13 +138,16 @@ class _HardClique:
         bound -= constant + 4 * EPSILON * abs(constant)
         if step and np.isfinite(bound):
             bound = step * float(np.ceil(bound / step - ROUNDING * abs(bound / step)))
-        self.evidence.proved = bound
+        self.evidence.proved = max(self.evidence.proved, bound)
         return X
 
 
 def _begin(problem: Problem, run: Run, reserve: float = 0.0) -> tuple[Clock, Evidence | None]:
     """The clock, and evidence that is still empty. None if the bounds contradict each other."""
-    clock = Clock(np.inf if run.deadline is None else run.deadline - reserve)
+    clock = Clock(np.inf if run.deadline is None else run.deadline)
+    if reserve:
+        # The search before this one may have run over, and so may this one.
+        clock = max(Clock(clock.deadline - reserve - GRACE), clock.share(LOCAL_SHARE))
     model = tightened(Model.of(problem), clock.share(TRIAL_SHARE))
     if model is None:
         return clock, None

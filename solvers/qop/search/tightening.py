@@ -30,8 +30,6 @@ class Inequalities(NamedTuple):
     The square and the linear term of one variable form one term, whose range is then exact.
     """
 
-    source: Ints
-    """The model's row."""
     limit: Floats
     precision: Floats
     side: Ints
@@ -56,7 +54,6 @@ class Inequalities(NamedTuple):
         side, i, j, value = selected(terms, (terms.i < n) & ((terms.j == n) | (terms.i == terms.j)))
         keys, at = np.unique(side * n + i, return_inverse=True)
         return cls(
-            np.tile(np.arange(model.rows + 1), 2),
             limit,
             precision,
             *np.divmod(keys, max(n, 1)),
@@ -115,6 +112,13 @@ def tightened(model: Model, clock: Clock, cutoff: float = np.inf) -> Model | Non
         return box
     box = box._replace(lower=limited.lower, upper=limited.upper)
     return propagated(box, Inequalities.of(limited), clock)
+
+
+def interval_bound(model: Model) -> float:
+    """A lower bound on the objective over the box, term by term."""
+    sides = Inequalities.of(model._replace(high=np.append(model.high[:-1], 0.0)))
+    least, limit = sides.least(model.lower, model.upper)[0][model.rows], sides.limit[model.rows]
+    return float(least - limit - EPSILON * abs(limit))
 
 
 def propagated(model: Model, sides: Inequalities, clock: Clock) -> Model | None:
