@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from blockclique.arrays import Floats
 from blockclique.solvers.backends.conic import Request
 from blockclique.solvers.backends.scip import ScipAnswer, run_scip
 from blockclique.solvers.qop.search.clock import Clock
-from blockclique.solvers.qop.search.evidence import UNPROVED, Evidence, SearchResult
+from blockclique.solvers.qop.search.evidence import HORIZON, UNPROVED, Evidence, SearchResult
 from blockclique.solvers.qop.search.incumbent import BOXED_WORK, OPEN_WORK
 from blockclique.solvers.qop.search.infeasibility import split_cases
 from blockclique.solvers.qop.search.model import selected
@@ -16,6 +17,7 @@ from blockclique.solvers.qop.search.scaling import (
     FAR,
     MAGNIFICATIONS,
     TOLERANCES,
+    WIDE,
     ScaledModel,
     Tolerances,
     scale,
@@ -36,7 +38,7 @@ ROUNDS = 5
 # Of the allowed gap, SCIP's own gap may take this share, and so may the charge for its tolerances.
 SHARE = 0.25
 # Rays are sought in boxes of this many natural sizes.
-FAR_BOXES = (2.0**5, 2.0**12)
+FAR_BOXES = (WIDE, 4 * HORIZON)
 
 TOLERANCE_NAMES = ("numerics/feastol", "numerics/dualfeastol", "numerics/epsilon")
 NOT_RUN = ScipAnswer(Status.INACCURATE, "")
@@ -60,7 +62,8 @@ class BranchAndBound:
             *(own if isinstance(own, float) and own > 0 else usual for own, usual in given)
         )
         self._tried: set[tuple[bytes, float]] = set()
-        self._has_looked_far = self._has_split = False
+        self._looked_around: Floats | None = None
+        self._has_split = False
         self._found_empty = 0
 
     def result(self, clock: Clock) -> SearchResult:
@@ -116,6 +119,9 @@ class BranchAndBound:
             is_open = np.isinf(scaled.model.upper - scaled.model.lower).any()
             nodes = OPEN_NODES if is_open and self.run.deadline is None else -1
             self._round(scaled, clock, most_nodes or nodes)
+            if not scaled.is_boxed:
+                # The round may have found a point beyond where the last look went.
+                self._look_far(clock)
             answer = self.answer
             if answer.claim in LIMITS or answer.word in ("nodelimit", "totalnodelimit"):
                 return
@@ -126,6 +132,13 @@ class BranchAndBound:
         gap = self.evidence.accuracy.gap(self.incumbent)
         return scaled.charge <= SHARE * gap / self.run.sharpen
 
+    def _sizes(self) -> Floats:
+        """The natural sizes, raised where a bound or the best point lies far beyond them."""
+        incumbent, model = self.incumbent, self.incumbent.model
+        sizes = np.maximum(incumbent.sizes, np.abs(np.clip(0.0, model.lower, model.upper)))
+        point = 0 * sizes if incumbent.x is None else np.abs(incumbent.x)
+        return np.where(point > WIDE * sizes, np.exp2(np.round(np.log2(point))), sizes)
+
     def _next_model(self, clock: Clock) -> ScaledModel | None:
         """The first new scaling, in the order of trust, whose charge leaves room for an answer."""
         incumbent, accuracy = self.incumbent, self.evidence.accuracy
@@ -135,7 +148,7 @@ class BranchAndBound:
             cutoff = incumbent.value + accuracy.gap(incumbent) / accuracy.tolerance
             box = tightened(box, clock, cutoff) or box
         is_finite = np.isfinite(box.upper - box.lower).all()
-        choices = [None, incumbent.sizes] if is_finite else [incumbent.sizes]
+        choices = [None, self._sizes()] if is_finite else [self._sizes()]
         weak = []
         for sizes in choices[:: -1 if incumbent.x is None else 1]:
             for magnification in MAGNIFICATIONS:
@@ -176,29 +189,37 @@ class BranchAndBound:
                 self.evidence.proved = np.inf
             elif x is not None:
                 incumbent.offer(x, work)
-        if answer.claim is Status.INFEASIBLE and (scaled.is_boxed or scaled.is_coarse):
+        # Linear rows alone have a short proof, so SCIP's word is not enough for them.
+        model = incumbent.model
+        is_hard = model.binary.any() or len(model.pairs) or len(model.constraint_products().row)
+        if answer.claim is Status.INFEASIBLE and is_hard and (scaled.is_boxed or scaled.is_coarse):
             self._found_empty += 1
 
     def _look_far(self, clock: Clock) -> None:
         """SCIP can miss a ray or a far optimum, and gives no witness when it finds one."""
         incumbent, model = self.incumbent, self.incumbent.model
-        if self._has_looked_far or incumbent.minimum is not None:
+        sizes, seen = self._sizes(), self._looked_around
+        if incumbent.minimum is not None or (seen is not None and (sizes <= WIDE * seen).all()):
             return
-        self._has_looked_far = True
+        self._looked_around, self.evidence.has_looked_far = sizes, False
         incumbent.descend_from_afar()
-        start = incumbent.x
-        size = np.maximum(incumbent.sizes, np.abs(np.clip(0.0, model.lower, model.upper)))
+        near = incumbent.x
         for reach in FAR_BOXES if np.isinf(model.upper - model.lower).any() else ():
             if incumbent.is_unbounded or clock.expired():
                 return
-            lower = np.maximum(model.lower, -reach * size)
-            upper = np.minimum(model.upper, reach * size)
-            scaled = scale(model._replace(lower=lower, upper=upper), size)
+            lower = np.maximum(model.lower, -reach * sizes)
+            upper = np.minimum(model.upper, reach * sizes)
+            scaled = scale(model._replace(lower=lower, upper=upper), sizes)
             z = self._ask(scaled, clock.share(TRIAL_SHARE), TRIAL_NODES, is_warm=False).x
             far = None if z is None else incumbent.offer(scaled.original(z), OPEN_WORK)
-            if far is not None and start is not None and not self.evidence.meets():
-                incumbent.follow(start, far)
-            start = start if far is None else far
+            if (
+                far is not None
+                and near is not None
+                and model.objective(far) < model.objective(near)
+            ):
+                incumbent.follow(near, far)
+            near = near if far is None else far
+        self.evidence.has_looked_far = bool((self._sizes() <= WIDE * sizes).all())
 
     def _ask(
         self, scaled: ScaledModel, clock: Clock, nodes: int, is_warm: bool = True

@@ -12,6 +12,9 @@ from blockclique.solvers.result import Status
 # A point that is feasible to rounding can lie a little below the optimum. Only a bound that passes
 # it by this share of the allowed gap is shown to be false.
 REFUTING = 0.01
+# SCIP calls an unbounded problem optimal where its terms reach what it takes for infinity. So its
+# bound counts only if the best point lies within this many units.
+HORIZON = 2.0**10
 
 UNBOXED = "the bound is SCIP's, on a set that the data leaves unbounded or very wide"
 UNPROVED = "two searches by SCIP found no feasible point; this has no exact proof"
@@ -53,29 +56,33 @@ class _Claim(NamedTuple):
     is_boxed: bool
     is_coarse: bool
     magnification: float
+    horizon: Floats
 
 
 class Evidence:
     """The bounds that were claimed, to be set against the incumbent.
 
-    SCIP's bound is believed on a boxed model, less the charge for its tolerances. On any other it
-    is believed only if the data is coarse and no descent has found a faint ray. A feasible point
-    below one of its bounds discredits all that it gave under the same conditions. Where a descent
-    has proved the optimum, any bound of SCIP's holds up to that.
+    SCIP's bound is believed on a boxed model, less the charge for its tolerances. On any other,
+    the data must be coarse, the best point must be of moderate size, and a look far out must have
+    found no ray. A feasible point below one of its bounds discredits all that it gave under the
+    same conditions. Where a descent has proved the optimum, any bound of SCIP's holds up to that.
 
     Attributes:
         proved: A lower bound that does not come from SCIP.
+        has_looked_far: Whether the search has looked for rays and far optima.
     """
 
     def __init__(self, incumbent: Incumbent, accuracy: Accuracy) -> None:
         self.incumbent, self.accuracy, self.proved = incumbent, accuracy, -np.inf
+        self.has_looked_far = False
         self._claims: list[_Claim] = []
 
     def add(self, scaled: ScaledModel, claimed: float) -> None:
         """Note SCIP's bound on a scaled model."""
         if np.isfinite(claimed):
             kind = scaled.is_boxed, scaled.is_coarse, scaled.magnification
-            self._claims.append(_Claim(scaled.bound(claimed), scaled.charge, *kind))
+            horizon = np.where(scaled.is_wide, HORIZON * scaled.unit, np.inf)
+            self._claims.append(_Claim(scaled.bound(claimed), scaled.charge, *kind, horizon))
 
     def bound(self, boxed_only: bool = False) -> float:
         """The best bound that can be believed. It never passes the incumbent."""
@@ -91,8 +98,10 @@ class Evidence:
             refuted = [claim for claim in claims if claim.bound > limit]
             failed = {claim.magnification for claim in refuted if claim.is_boxed}
             bounds = [c.bound for c in claims if c.is_boxed and c.magnification not in failed]
-            if not (boxed_only or incumbent.has_faint_ray or any(c.is_coarse for c in refuted)):
-                bounds += [claim.bound for claim in claims if claim.is_coarse]
+            is_doubted = incumbent.has_faint_ray or any(c.is_coarse for c in refuted)
+            if self.has_looked_far and not (boxed_only or is_doubted):
+                size = 0.0 if incumbent.x is None else np.abs(incumbent.x)
+                bounds += [c.bound for c in claims if c.is_coarse and (size <= c.horizon).all()]
         return float(min(max([self.proved if self.proved <= limit else -np.inf, *bounds]), ceiling))
 
     def meets(self, share: float = 1.0, boxed_only: bool = False) -> bool:

@@ -3,8 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
 
 from blockclique.arrays import Floats, Ints
+from blockclique.problem import Problem
 from blockclique.solvers.qop.search.descent import exact_rows, within
 from blockclique.solvers.qop.search.model import Model, selected
 from blockclique.solvers.qop.search.tableau import (
@@ -23,6 +26,8 @@ from blockclique.solvers.qop.search.tightening import Inequalities, propagated
 
 # What one case costs before its first pivot, in the operations of an `Allowance`.
 CASE_WORK = 5_000
+# Beyond this many entries, a floating-point LP first picks out the rows that conflict.
+LARGEST_UNREDUCED = 2_500
 
 
 class Feasibility(NamedTuple):
@@ -44,6 +49,45 @@ def split_cases(model: Model, allowance: Allowance) -> Feasibility:
     Returns:
         That the model is infeasible, or the rounding of a feasible point, or neither.
     """
+    if model.rows * model.variables > LARGEST_UNREDUCED and (part := _conflict(model, allowance)):
+        return Feasibility(_split_cases(part, allowance).is_infeasible)
+    return _split_cases(model, allowance)
+
+
+def _conflict(model: Model, allowance: Allowance) -> Model | None:
+    """The linear rows that HiGHS's Farkas vector uses, and their variables, if it finds one."""
+    is_linear = np.arange(model.rows + 1) < model.rows
+    is_linear[model.constraint_products().row] = False
+    upper = np.flatnonzero(is_linear & (model.high < np.inf))
+    lower = np.flatnonzero(is_linear & (model.low > -np.inf))
+    A, rows = model.linear_part(), np.append(upper, lower)
+    if not len(rows):
+        return None
+    sides = sparse.vstack([A[upper], -A[lower]])
+    level = abs(sides).max(axis=1).toarray().reshape(-1, 1)
+    # The least t with `row - t * level <= side`. A basic solution has few multipliers.
+    found = linprog(
+        np.append(np.zeros(model.variables), 1.0),
+        A_ub=sparse.hstack([sides, -level]),
+        b_ub=np.append(model.high[upper], -model.low[lower]),
+        bounds=np.column_stack([np.append(model.lower, 0.0), np.append(model.upper, np.inf)]),
+        options={"time_limit": allowance.clock.left()},
+    )
+    if not (found.success and found.fun > 0):
+        return None
+    rows = np.unique(rows[found.ineqlin.marginals != 0])
+    used = np.unique(A[rows].indices)
+    part = Problem(
+        A=A[rows][:, used],
+        row_lower=model.low[rows],
+        row_upper=model.high[rows],
+        lower=model.lower[used],
+        upper=model.upper[used],
+    )
+    return Model.of(part)
+
+
+def _split_cases(model: Model, allowance: Allowance) -> Feasibility:
     _, i, j, _ = model.constraint_products()
     products = np.unique(np.column_stack([i, j]), axis=0)
     sides, cases = Inequalities.of(model), [model]

@@ -61,10 +61,10 @@ class ScaledModel(NamedTuple):
     """By how much SCIP's variables and rows are larger than the model's."""
     charge: float
     """What SCIP's tolerances may add to its bound, in the original's units."""
-    is_boxed: bool
-    """Whether each variable is measured in the width of its box, so that the charge is whole."""
+    is_wide: Bools
+    """The variables that are measured in their natural size, and not in the width of their box."""
     is_coarse: bool
-    """Whether no variable without such a box has a coefficient near SCIP's tolerances."""
+    """Whether no wide variable has a coefficient near SCIP's tolerances."""
 
     def problem(self) -> Problem:
         """What SCIP solves. A last variable carries the objective's products, if it has any."""
@@ -92,6 +92,11 @@ class ScaledModel(NamedTuple):
             np.append(model.binary, False),
             model.pairs,
         ).problem()
+
+    @property
+    def is_boxed(self) -> bool:
+        """Whether no variable is wide, so that the charge covers the whole box."""
+        return not self.is_wide.any()
 
     @property
     def value_unit(self) -> float:
@@ -209,7 +214,7 @@ def scale(
         charge=float(
             charge / magnification * level[m] * bool(len(cost)) + 4 * EPSILON * abs(offset)
         ),
-        is_boxed=not is_wide.any(),
+        is_wide=is_wide,
         is_coarse=not ((is_faint & is_open).any() or _is_nearly_flat(relaxation, is_wide)),
     )
 

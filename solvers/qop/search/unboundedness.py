@@ -100,26 +100,31 @@ def curves(
     if not step.any():
         return
     allowance.spend(FUNCTION_WORK * len(step))
-    lines, start = [], rationals(far)
+    start, distance = rationals(far), np.abs(step) / sizes
+    for direction, _ in _lines(model, far, step, sizes):
+        yield along(start, direction)
+    for priority in (distance, np.where(distance == distance.max(), np.inf, -distance)):
+        fixed = linearising(model, priority)
+        fixed[np.argmax(distance)] |= not step[fixed].any()
+        for direction, simple in _lines(model, far, step * fixed, sizes):
+            for base in (start, simple):
+                # An operation on functions is dear, and many descents may be tried.
+                share = Allowance(allowance.operations / FUNCTION_WORK, allowance.clock)
+                with suppress(OutOfWork):
+                    end = descend(model, along(base, direction), fixed, share)
+                    yield end.x if end.ray is None else along(end.x, end.ray, T * T)
+
+
+def _lines(
+    model: Model, far: Floats, step: Floats, sizes: Floats
+) -> Iterator[tuple[Rationals, Rationals]]:
+    """A step rounded to simple ratios, and the far point rounded where it does not move."""
     for unit in (np.ones(len(step)), sizes)[: 1 if np.ptp(sizes) == 0 else 2]:
         for denominator in DENOMINATORS:
             direction = _simple(step / unit / np.abs(step / unit).max(), denominator)
-            direction *= rationals(unit)
-            yield along(start, direction)
             simple = _simple(far / unit, denominator) * rationals(unit)
             is_kept = direction.astype(bool) | ~within(model.lower, simple, model.upper)
-            lines += [along(base, direction) for base in (start, np.where(is_kept, start, simple))]
-    distance = np.abs(step) / sizes
-    is_farthest = distance == distance.max()
-    for line in lines:
-        for priority in (distance, np.where(is_farthest, np.inf, -distance)):
-            fixed = linearising(model, priority)
-            fixed[np.argmax(distance)] = True
-            # Each operation of this descent is one on functions.
-            share = Allowance(allowance.operations / len(lines) / TERM_WORK, allowance.clock)
-            with suppress(OutOfWork):
-                end = descend(model, line, fixed, share)
-                yield end.x if end.ray is None else along(end.x, end.ray, T * T)
+            yield direction * rationals(unit), np.where(is_kept, rationals(far), simple)
 
 
 def _simple(values: Floats, denominator: int) -> Rationals:
