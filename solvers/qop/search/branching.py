@@ -119,7 +119,7 @@ class BranchAndBound:
             is_open = np.isinf(scaled.model.upper - scaled.model.lower).any()
             nodes = OPEN_NODES if is_open and self.run.deadline is None else -1
             self._round(scaled, clock, most_nodes or nodes)
-            if not scaled.is_boxed:
+            if not (scaled.is_boxed or clock.expired()):
                 # The round may have found a point beyond where the last look went.
                 self._look_far(clock)
             answer = self.answer
@@ -132,12 +132,13 @@ class BranchAndBound:
         gap = self.evidence.accuracy.gap(self.incumbent)
         return scaled.charge <= SHARE * gap / self.run.sharpen
 
-    def _sizes(self) -> Floats:
-        """The natural sizes, raised where a bound or the best point lies far beyond them."""
+    def _sizes(self, around_point: bool) -> Floats:
+        """The natural sizes, raised where a bound, or else the best point, lies far beyond them."""
         incumbent, model = self.incumbent, self.incumbent.model
         sizes = np.maximum(incumbent.sizes, np.abs(np.clip(0.0, model.lower, model.upper)))
-        point = 0 * sizes if incumbent.x is None else np.abs(incumbent.x)
-        return np.where(point > WIDE * sizes, np.exp2(np.round(np.log2(point))), sizes)
+        if incumbent.x is None or not around_point or (abs(incumbent.x) <= HORIZON * sizes).all():
+            return sizes
+        return np.maximum(sizes, np.abs(incumbent.x))
 
     def _next_model(self, clock: Clock) -> ScaledModel | None:
         """The first new scaling, in the order of trust, whose charge leaves room for an answer."""
@@ -148,7 +149,7 @@ class BranchAndBound:
             cutoff = incumbent.value + accuracy.gap(incumbent) / accuracy.tolerance
             box = tightened(box, clock, cutoff) or box
         is_finite = np.isfinite(box.upper - box.lower).all()
-        choices = [None, self._sizes()] if is_finite else [self._sizes()]
+        choices = [None, self._sizes(True)] if is_finite else [self._sizes(True)]
         weak = []
         for sizes in choices[:: -1 if incumbent.x is None else 1]:
             for magnification in MAGNIFICATIONS:
@@ -197,13 +198,24 @@ class BranchAndBound:
 
     def _look_far(self, clock: Clock) -> None:
         """SCIP can miss a ray or a far optimum, and gives no witness when it finds one."""
-        incumbent, model = self.incumbent, self.incumbent.model
-        sizes, seen = self._sizes(), self._looked_around
-        if incumbent.minimum is not None or (seen is not None and (sizes <= WIDE * seen).all()):
+        incumbent = self.incumbent
+        if incumbent.minimum is not None:
             return
-        self._looked_around, self.evidence.has_looked_far = sizes, False
-        incumbent.descend_from_afar()
-        near = incumbent.x
+        if self._looked_around is None:
+            incumbent.descend_from_afar()
+            self._look_around(self._sizes(False), clock)
+        if not self._is_within_view():
+            self._look_around(self._sizes(True), clock)
+        self.evidence.has_looked_far = self._is_within_view() and not clock.expired()
+
+    def _is_within_view(self) -> bool:
+        x, seen = self.incumbent.x, self._looked_around
+        return x is None or (seen is not None and bool((np.abs(x) <= HORIZON * seen).all()))
+
+    def _look_around(self, sizes: Floats, clock: Clock) -> None:
+        """Short runs in growing boxes, each of whose points is followed outward from the last."""
+        incumbent, model = self.incumbent, self.incumbent.model
+        self._looked_around, near = sizes, np.clip(0.0, model.lower, model.upper)
         for reach in FAR_BOXES if np.isinf(model.upper - model.lower).any() else ():
             if incumbent.is_unbounded or clock.expired():
                 return
@@ -212,14 +224,10 @@ class BranchAndBound:
             scaled = scale(model._replace(lower=lower, upper=upper), sizes)
             z = self._ask(scaled, clock.share(TRIAL_SHARE), TRIAL_NODES, is_warm=False).x
             far = None if z is None else incumbent.offer(scaled.original(z), OPEN_WORK)
-            if (
-                far is not None
-                and near is not None
-                and model.objective(far) < model.objective(near)
-            ):
-                incumbent.follow(near, far)
-            near = near if far is None else far
-        self.evidence.has_looked_far = bool((self._sizes() <= WIDE * sizes).all())
+            if far is not None:
+                if (np.abs(far) > reach / 2 * sizes).any():
+                    incumbent.follow(near, far)
+                near = far
 
     def _ask(
         self, scaled: ScaledModel, clock: Clock, nodes: int, is_warm: bool = True

@@ -7,7 +7,7 @@ import numpy as np
 from blockclique.arrays import Bools, Floats
 from blockclique.solvers.qop.search.clock import Clock
 from blockclique.solvers.qop.search.descent import descend, linearising
-from blockclique.solvers.qop.search.model import Model
+from blockclique.solvers.qop.search.model import ROUNDING, Model
 from blockclique.solvers.qop.search.polish import held_at, polished
 from blockclique.solvers.qop.search.scaling import natural_sizes
 from blockclique.solvers.qop.search.tableau import (
@@ -86,7 +86,7 @@ class Incumbent:
                         self._keep(self._descend(beyond, start, 1, False, allowance))
 
     def follow(self, near: Floats, far: Floats) -> None:
-        """Look for a witness of unboundedness that leads from one feasible point past another."""
+        """Look for a witness of unboundedness that leads from one point past a feasible one."""
         held, allowance = held_at(self.model, far, self.sizes)[0], Allowance(OPEN_WORK, self.clock)
         with suppress(OutOfWork):
             start, tried = rationals(far), curves(held, near, far, self.sizes, allowance)
@@ -124,5 +124,11 @@ class Incumbent:
         return is_same and np.array_equal(fixed, lower == upper)
 
     def _keep(self, x: Floats | None) -> None:
-        if x is not None and -np.inf < (value := self.model.objective(x)) < self.value:
+        """Of two points that are equally good, the nearer is kept."""
+        if x is None or not np.isfinite(value := self.model.objective(x)):
+            return
+        is_better = value < self.value
+        if self.x is not None and abs(value - self.value) <= ROUNDING * abs(value):
+            is_better = np.abs(x / self.sizes).sum() < np.abs(self.x / self.sizes).sum()
+        if is_better:
             self.x, self.value = x + 0.0, value

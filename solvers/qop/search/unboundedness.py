@@ -77,7 +77,7 @@ def is_witness(model: Model, curve: Rationals, start: Rationals, allowance: Allo
 def curves(
     model: Model, near: Floats, far: Floats, sizes: Floats, allowance: Allowance
 ) -> Iterator[Rationals]:
-    """Curves that lead from one feasible point past a far one. They are yet to be checked.
+    """Curves that lead from one point past a far one. They are yet to be checked.
 
     First the line, with its direction rounded to simple ratios. Then one factor of each product
     keeps to that line, and the other variables follow by the simplex method on rational functions:
@@ -85,8 +85,8 @@ def curves(
 
     Args:
         model: Its binaries and pairs are held by its bounds, at their values in `far`.
-        near: A feasible point.
-        far: A better one, farther out.
+        near: Any point.
+        far: A feasible point farther out.
         sizes: The variables' natural sizes.
         allowance: The work allowed.
 

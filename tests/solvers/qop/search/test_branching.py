@@ -181,7 +181,8 @@ def test_a_false_claim_gives_no_answer(lie, monkeypatch):
 
 def test_a_loose_tolerance_of_the_users_is_charged():
     problem = Problem.from_matrices(-np.eye(3), A_ub=[[1, 2, 3]], b_ub=4, upper=2)
-    usual, loose = branch(problem), branch(problem, solver_options={"numerics/dualfeastol": 1e-3})
+    usual, loose = branch(problem), branch(problem, solver_options={"numerics/epsilon": 1e-4})
+    assert (usual.status, loose.status) == ("optimal", "inaccurate")
     assert loose.bound < usual.bound <= -5
 
 
