@@ -49,10 +49,11 @@ def read_folders(folders: Folder | Sequence[Folder], suite: Outline | None = Non
         tried = load_trials(path) if (path / TRIALS).exists() else ()
         if not len(own) and not len(tried):
             raise InputError(f"{path}: no rows in {RESULTS} or {TRIALS}; nothing to report")
-        if outline := suite or read_outline(path):
+        outline = suite or read_outline(path)
+        if outline and outline.grids:
             outlines.append(outline)
         if isinstance(own, pd.DataFrame) and len(own):
-            is_asked = own["job"].isin(outline.jobs if outline else own["job"])
+            is_asked = own["job"].isin((outline and outline.jobs) or own["job"])
             stale += (~is_asked).sum()
             results.append((own[is_asked] if suite else own).assign(folder=name))
         if isinstance(tried, pd.DataFrame) and len(tried):
@@ -65,7 +66,7 @@ def read_folders(folders: Folder | Sequence[Folder], suite: Outline | None = Non
     elif stale:
         rows.notes.append(
             f"Included: {counted(stale, 'row')} that the last run's suite did not ask for; "
-            "`report --suite` leaves such rows out."
+            "the option --suite leaves such rows out."
         )
     if missing := len(rows.outline.jobs - set(() if rows.results is None else rows.results["job"])):
         rows.notes.append(f"The run is unfinished: {counted(missing, 'job')} to go.")

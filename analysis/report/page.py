@@ -31,6 +31,7 @@ dd { margin: 0; overflow-wrap: anywhere; }
 a { color: #0060a0; }
 """
 PIXELS_AN_INCH = 140
+DECLARED = "More that the suite declares"
 FIGURE_FILES = ("pdf", "png", "csv")
 TABLE_FILES = ("tex", "md", "csv")
 
@@ -76,10 +77,10 @@ def html(page: Page, files: Mapping[str, bytes]) -> str:
 
 
 def findings_markdown(page: Page) -> str:
-    """The findings, with the main exhibits, for where HTML is not shown."""
+    """The findings, with the main and the declared exhibits, for where HTML is not shown."""
     lines = [f"# {markdown_text(page.title)}", ""]
     lines += [f"- {markdown_text(finding)}" for finding in page.findings]
-    for exhibit in page.main:
+    for exhibit in [*page.main, *page.folded.get(DECLARED, [])]:
         title, name = markdown_text(exhibit.title), exhibit.name
         if isinstance(exhibit, Chart):
             lines += ["", f"## {title}", "", f"![{title}]({name}.png)", ""]

@@ -12,7 +12,7 @@ from blockclique.analysis.report import contents, findings, heat_map, markup, st
 from blockclique.analysis.report.exhibits import Chart, Exhibit
 from blockclique.analysis.report.folders import Folder, Rows, as_paths, read_folders
 from blockclique.analysis.report.jobs import prepare
-from blockclique.analysis.report.page import Page, findings_markdown, html
+from blockclique.analysis.report.page import DECLARED, Page, findings_markdown, html
 from blockclique.analysis.report.statistics import SHIFT
 from blockclique.errors import InputError
 from blockclique.formats.atomic import atomic_write
@@ -21,6 +21,8 @@ FOLDER, COMBINED_FOLDER = "report", "report-combined"
 PAGE, FINDINGS = "index.html", "findings.md"
 CONTENTS = ".contents"
 """Lists the files that we wrote, so that old ones can go and the user's own can stay."""
+MOST_DECLARED = 3
+"""Of the figures that a suite declares, and of its tables, how many the page shows unfolded."""
 MAIN = ("time", "gap", "means", "profile")
 """Unless the suite declares its own, the page shows the first exhibit of each of these kinds."""
 
@@ -101,16 +103,22 @@ def _page(rows: Rows, shift: float, is_brief: bool) -> Page:
             is_main = isinstance(exhibit, Chart)
             (page.main if is_main else page.folded.setdefault("Stress test", [])).append(exhibit)
     if is_brief:
-        page.footer = "`blockclique report` draws more figures and tables from the same rows."
+        page.footer = (
+            "The command blockclique report draws more figures and tables from the same rows."
+        )
     return page
 
 
 def _add_campaign(page: Page, jobs: Any, rows: Rows, shift: float, is_brief: bool) -> None:
     for question in rows.outline.questions:
         try:
-            page.main += contents.declared(jobs, question, rows.outline, shift)
+            exhibits = contents.declared(jobs, question, rows.outline, shift)
         except InputError as error:
             rows.notes.append(f"The {question.kind} {question.name} is missing: {error}.")
+            continue
+        for exhibit in exhibits:
+            is_room = sum(type(own) is type(exhibit) for own in page.main) < MOST_DECLARED
+            (page.main if is_room else page.folded.setdefault(DECLARED, [])).append(exhibit)
     is_declared = bool(page.main)
     if is_declared and is_brief:
         return
@@ -120,7 +128,7 @@ def _add_campaign(page: Page, jobs: Any, rows: Rows, shift: float, is_brief: boo
         "Settings compared": contents.comparisons(jobs, shift, is_brief=is_brief),
     }
     sections |= {} if is_brief else contents.pooled(jobs, shift)
-    taken = {exhibit.name for exhibit in page.main}
+    taken = {exhibit.name for exhibit in page.exhibits}
     wanted = set(() if is_declared else MAIN)
     for section, exhibits in sections.items():
         for exhibit in exhibits:
