@@ -32,6 +32,7 @@ def prove(
         float,
         typer.Option(metavar="S", help="Seconds to search for a point that the relaxation misses."),
     ] = 10.0,
+    workers: options.Workers = None,
     format: options.ReadFormat = None,
     json: options.AsJson = False,
 ) -> None:
@@ -49,6 +50,7 @@ def prove(
             solver=solver,
             time_limit=time_limit,
             search_time=search_time,
+            workers=workers,
             x=given.x,
         )
         check = check_certificate(instance)

@@ -157,7 +157,9 @@ class Reference:
 
         size, left = self.whole(prefix + "size", 2**40, order, -(2**40)), defaultdict(Fraction)
         signed = self.signed | set(range(first, order))
-        for (i, j), r in total((1, polynomial), (-1, total(*terms))).items():
+        scales = self.array(prefix + "scale.weight") or [1]
+        need(min(scales) > 0)
+        for (i, j), r in total(*((s, polynomial) for s in scales), (-1, total(*terms))).items():
             if i == j and i not in zero:
                 left[i] += r
             elif not ({i, j} & zero or (r > 0 and {i, j} <= signed)):

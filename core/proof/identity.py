@@ -18,6 +18,8 @@ from blockclique.proof.tables import Refused, Tables, require
 
 # The ratio of two sizes must be a double.
 WIDEST_RATIO = 1000
+# So many doubles add up to any number of 1,600 bits.
+MOST_SCALES = 32
 
 
 class Identity:
@@ -44,6 +46,10 @@ class Identity:
         Returns:
             By vertex of the model, whether it must be 0 where the polynomial is 0.
         """
+        scales = self.tables.weights("scale")
+        require(len(scales) <= MOST_SCALES, "the proof is oversized: scale.weight is too long")
+        if len(scales):
+            polynomial = Polynomials.joined(*(polynomial.times(s) for s in scales[:, None]))
         parts = [part.pooled().collected().negated() for part in self._terms()]
         rest = Polynomials.joined(polynomial, *parts).collected()
         if not self.model.is_version_1:

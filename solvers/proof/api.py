@@ -2,6 +2,7 @@
 
 import numbers
 import time
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from blockclique.proof.checker import MOST_LEMMAS, VERSION, monomial_limit
 from blockclique.proof.model import ExactModel
 from blockclique.proof.point import Point
 from blockclique.proof.tables import Refused, Tables
+from blockclique.solvers.api import worker_count
 from blockclique.solvers.backends import get_backend
 from blockclique.solvers.proof.bound import Bound, lower_bound
 from blockclique.solvers.proof.constraints import Constraints, choose_origin
@@ -40,6 +42,7 @@ def prove(
     solver: str | None = None,
     time_limit: float | None = None,
     search_time: float = 10.0,
+    workers: int | None = None,
     x: Any = None,
 ) -> Instance:
     """Prove a bracket on the optimum of a problem, or that it is infeasible or unbounded.
@@ -55,6 +58,7 @@ def prove(
         time_limit: Seconds after which no solver is started. The exact check comes on top.
         search_time: Seconds that `exact` may spend on a clique for which the relaxation gives no
             good point. With 0 it is never run.
+        workers: Threads for independent cliques; by default, one for each core, and at most 8.
         x: A nearly feasible point to make exact, such as the best that is known.
 
     Returns:
@@ -67,7 +71,7 @@ def prove(
     """
     _check(problem, tolerance, solver, time_limit, search_time)
     deadline = None if time_limit in (None, np.inf) else time.perf_counter() + time_limit
-    settings = Settings(float(tolerance), solver, deadline, float(search_time))
+    settings = Settings(float(tolerance), solver, deadline, float(search_time), worker_count(workers))
     start = None if x is None else _point(problem, x)
     with np.errstate(all="ignore"), threadpool_limits(1, user_api="blas"):
         proof = _attempt(ExactModel(problem, choose_origin(problem)), settings, start)
@@ -97,8 +101,9 @@ def _attempt(model: ExactModel, settings: Settings, x: Floats | None) -> _Proof:
         upper = _upper_side(constraints, bound, settings, y)
     # A solver takes a problem that is only just infeasible for a feasible one.
     is_open = upper.value == np.inf > bound.value and len(lemmas) < MOST_LEMMAS
-    if is_open and not settings.is_late() and (last := linear_lemma(constraints)) and last[1][0]:
-        lemmas, bound = [*lemmas, last[0]], Bound(np.inf, {})
+    with suppress(MemoryError, OverflowError):
+        if is_open and not settings.is_late() and (last := linear_lemma(constraints)) and last[1][0]:
+            lemmas, bound = [*lemmas, last[0]], Bound(np.inf, {})
     return _Proof(constraints, lemmas, bound, upper)
 
 
@@ -119,6 +124,9 @@ def _centred(proof: _Proof, settings: Settings) -> _Proof | None:
         y = np.zeros(len(model.signed) + len(proof.constraints.slacks))
         y[hints.layout.vertex] = hints.first_row
         x = model.origin + (model.direction * y[: len(model.signed)])[1:]
+        # A coordinate can be a square root only if it is measured from its parabola's vertex.
+        row, i, j, _ = model.problem.terms
+        x[i[(i == j) & (model.problem.row_lower == model.problem.row_upper)[row]]] = 0.0
     else:
         return None
     # A variable that is on its bound but for rounding keeps its sign.
@@ -145,6 +153,8 @@ def _as_instance(proof: _Proof, settings: Settings) -> Instance:
     notes = [
         f"no {name} bound: {why}" for name, value, why in missing if low < high and np.isinf(value)
     ]
+    if bound.note and np.isfinite(bound.value) and high - low > settings.tolerance * max(1, abs(bound.value)):
+        notes.append(f"the {names[0]} bound is only that of the linear rows and signs: {bound.note}")
     record = {"tolerance": settings.tolerance, "solvers": sorted(settings.used), "notes": notes}
     optimum = low if low == high else None
     return Instance(problem, optimum, None, None, arrays, {"proof": record}, (low, high))

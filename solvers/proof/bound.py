@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from blockclique.proof.tables import Refused, Tables
 from blockclique.solvers.proof.constraints import Constraints
 from blockclique.solvers.proof.identity import Arrays, blank_identity, identity_arrays
 from blockclique.solvers.proof.layout import Layout
+from blockclique.solvers.proof.linear import linear_bounds
 from blockclique.solvers.proof.relaxation import Relaxation
 from blockclique.solvers.proof.sweep import SUSPECT_LOSS, DualSweep, Obstacle, Settings
 from blockclique.solvers.tree.presolve import power_of_two
@@ -105,9 +107,11 @@ def lower_bound(whole: Constraints, settings: Settings) -> Bound:
         note = note or f"{layout.label(min(obstacles))} {obstacles[min(obstacles)].value}"
         if not {Obstacle.INFEASIBLE, Obstacle.TIME_LIMIT}.isdisjoint(obstacles.values()):
             break
-    # The signs alone may do: they need no margin.
-    plain = _bound_from(constraints, blank_identity(constraints), np.zeros(0))
-    return (plain or Bound(-np.inf, {}))._replace(hints=hints, note=note)
+    # The linear rows, or the signs alone, need no margin.
+    linear = [] if settings.is_late() else linear_bounds(whole)
+    by_signs = rounded_sum(constraints.objective, np.zeros(0), -np.inf), blank_identity(constraints)
+    bounds = (_bound_from(whole, low, arrays) for low, arrays in chain(linear, [by_signs]))
+    return next(filter(None, bounds), Bound(-np.inf, {}))._replace(hints=hints, note=note)
 
 
 def _rescaled_sweeps(layout: Layout, settings: Settings) -> Iterator[DualSweep]:
@@ -171,13 +175,12 @@ def _checked(sweep: DualSweep, settings: Settings) -> Bound | None:
         if sweep.obstacles:
             break
         arrays = identity_arrays(sweep.relaxation, sweep.duals, np.ones(layout.count, dtype=bool))
-        if bound := _bound_from(layout.constraints, arrays, _tops(sweep)):
+        if bound := _bound_from(layout.constraints, _value(sweep), arrays):
             return bound
     return None
 
 
-def _bound_from(constraints: Constraints, arrays: Arrays, tops: Floats) -> Bound | None:
-    low = rounded_sum(constraints.objective, tops, -np.inf)
+def _bound_from(constraints: Constraints, low: float, arrays: Arrays) -> Bound | None:
     excess = Polynomials.joined(constraints.model.objective, Polynomials.of(0, 0, 0, -low))
     return None if accepted(constraints, arrays, excess) is None else Bound(low, arrays)
 

@@ -11,6 +11,7 @@ from blockclique.solvers.proof.bound import accepted
 from blockclique.solvers.proof.constraints import Constraints
 from blockclique.solvers.proof.identity import Arrays, blank_identity, identity_arrays, table
 from blockclique.solvers.proof.layout import Layout
+from blockclique.solvers.proof.linear import farkas_identities
 from blockclique.solvers.proof.relaxation import Relaxation
 from blockclique.solvers.proof.rounding import Constraint, System, Term, exact_points
 from blockclique.solvers.proof.sweep import DualSweep, Settings
@@ -68,7 +69,7 @@ def refutation(whole: Constraints, settings: Settings) -> Lemma | None:
 
 def linear_lemma(constraints: Constraints) -> Lemma | None:
     """What the linear rows alone force to 0: if possible the constant, as in Farkas's lemma."""
-    found = (_lemma(constraints, arrays) for arrays in _combinations(constraints))
+    found = (_lemma(constraints, arrays) for arrays in farkas_identities(constraints))
     return next(filter(None, found), None)
 
 
@@ -97,71 +98,3 @@ def _swept_identities(constraints: Constraints, settings: Settings) -> Iterator[
             for clique in reversed(np.flatnonzero(np.isfinite(eta) & (parent >= 0)).tolist()):
                 included[clique] |= included[parent[clique]]
             yield identity_arrays(sweep.relaxation, sweep.duals, included)
-
-
-def _combinations(constraints: Constraints) -> Iterator[Arrays]:
-    """Combinations of the linear rows with no negative coefficient, and none on a free variable."""
-    from scipy.optimize import linprog
-
-    forms = constraints.equations
-    if not len(forms.j):
-        return
-    signed = np.append(constraints.model.signed, np.ones(len(constraints.slacks), dtype=bool))
-    rows, row = np.unique(forms.owner, return_inverse=True)
-    value, level = forms.value.rounded(), np.zeros(len(rows))
-    np.maximum.at(level, row, np.abs(value))
-    A = sparse.csr_array((value / level[row], (forms.j, row)), (len(signed), len(rows)))
-    A = sparse.hstack([A, -A], format="csr")
-    vertex = np.arange(len(signed))
-    for counted in (vertex == 0, vertex < len(constraints.zero)):
-        equalities = sparse.vstack([sparse.csr_array([A[counted].sum(axis=0)]), A[~signed]])
-        sides = np.eye(1, equalities.shape[0])[0]
-        found = linprog(np.ones(A.shape[1]), -A[signed], np.zeros(signed.sum()), equalities, sides)
-        if found.success:
-            weight = (found.x[: len(rows)] - found.x[len(rows) :]) / level
-            used = np.flatnonzero(weight)
-            terms = forms._replace(owner=np.searchsorted(used, row) + 1).where(weight[row] != 0)
-            size = np.abs(weight * level).max() / level[used]
-            for owners, i, pieces in _made_exact(terms, signed, weight[used], size):
-                multipliers = table("multiplier", "row", rows[used[owners]], i, -pieces)
-                yield blank_identity(constraints) | multipliers
-
-
-def _made_exact(
-    terms: Polynomials, signed: Bools, weight: Floats, size: Floats
-) -> Iterator[tuple[Ints, Ints, Floats]]:
-    """Multipliers for forms 1, 2, ... near `weight`. A free variable allows them no margin.
-
-    The combination is taken times the constant, or else times each variable that is left in it.
-    """
-    columns: dict[int, list[Term]] = {}
-    for k, j, c in zip(
-        *(a.tolist() for a in (terms.owner, terms.j, terms.value.whole)), strict=True
-    ):
-        columns.setdefault(j, []).append((0, k, c))
-    conditions = [Constraint(column, not signed[j]) for j, column in columns.items()]
-    system = System([False] * (len(size) + 1), [1.0, *size.tolist()], conditions, [], [])
-    for point in exact_points(system, [1.0, *weight.tolist()]):
-        left = [j for j, column in columns.items() if point.least(column) > 0]
-        factors = np.array([0] if 0 in left else left, dtype=int)
-        owners, pieces = _as_sums_of_doubles(point.numerators[1:])
-        yield (
-            np.tile(owners, len(factors)),
-            factors.repeat(len(owners)),
-            np.tile(pieces, len(factors)),
-        )
-
-
-def _as_sums_of_doubles(integers: list[int]) -> tuple[Ints, Floats]:
-    """Doubles that add up to these integers over one power of two, and to which each belongs."""
-    bits = max(value.bit_length() for value in integers)
-    pieces = [
-        (
-            owner,
-            np.ldexp(float((abs(value) >> at) % 2**52) * (1 if value > 0 else -1), at - bits // 2),
-        )
-        for owner, value in enumerate(integers)
-        for at in range(0, max(bits, 1), 52)
-    ]
-    owners, values = zip(*pieces, strict=True)
-    return np.array(owners), np.array(values)

@@ -111,6 +111,8 @@ class Relaxation:
     def _scaled(self, placed: Placed, levelled: bool = True) -> Scaled:
         owner, i, j, exact = placed.terms
         value, largest = exact.rounded() * self.size[i] * self.size[j], np.zeros(len(placed.source))
+        if not (np.isfinite(value) & (value != 0)).all():
+            raise OverflowError
         np.maximum.at(largest, owner, np.abs(value))
         level = 1 / power_of_two(largest) if levelled else np.ones(len(largest))
         return Scaled(owner, i, j, value * level[owner], level, placed.source, placed.clique)

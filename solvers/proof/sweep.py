@@ -5,9 +5,10 @@ A clique is solved with the objective `Qhat - margin * I`, so that its dual matr
 """
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from enum import Enum
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,8 @@ from blockclique.solvers.result import Status
 
 # About ten cliques of order 4. Larger batches need more iterations than they save in calls.
 BATCH_VARIABLES = 64
+# With fewer batches of one height, handing them to threads costs more than it saves.
+WIDE_WAVE = 8
 # Clarabel's work grows with the sixth power of a block's order. Larger ones go to splitting.
 LARGEST_INTERIOR = 50
 # The shares of the tolerance that a solver is asked for. A first-order method cannot give more.
@@ -58,6 +61,7 @@ class Settings:
     solver: str | None
     deadline: float | None
     search_time: float
+    workers: int
     used: set[str] = field(default_factory=set)
 
     def seconds_left(self) -> float | None:
@@ -116,33 +120,33 @@ class DualSweep:
 
     def climb(self) -> None:
         """Fill in `duals`. A clique with an obstacle gets NaN, and so do its ancestors."""
-        layout, eta, diagonal = self.layout, self.duals.eta, self.duals.diagonal
-        batch = self.relaxation.variable_start[1:] // BATCH_VARIABLES
-        is_cut = (
-            (np.diff(layout.tree.heights) != 0)
-            | (np.diff(batch) != 0)
-            | self._is_large[:-1]
-            | self._is_large[1:]
-        )
-        for first, last in pairwise([0, *(np.flatnonzero(is_cut) + 1).tolist(), layout.count]):
-            if self.settings.is_late():
-                self.obstacles[first] = Obstacle.TIME_LIMIT
-                return
-            if not self.obstacles or self._is_ready(first, last):
-                self._solve(first, last)
-            else:
-                for clique in range(first, last):
-                    if self._is_ready(clique, clique + 1):
-                        self._solve(clique, clique + 1)
-            values, above = eta[first:last], layout.parent_slot[first:last]
-            if self.refuting:
-                # Any positive number does as well as another. One without a bound takes no part.
-                values = np.nan_to_num(np.minimum(values, 1.0, out=values))
-            kernels.pass_up(values, above, self.relaxation.size, diagonal, self._lost)
+        layout, large = self.layout, self._is_large
+        heights, batch = layout.tree.heights, self.relaxation.variable_start[1:] // BATCH_VARIABLES
+        is_cut = (np.diff(heights) != 0) | (np.diff(batch) != 0) | large[:-1] | large[1:]
+        batches = pairwise([0, *(np.flatnonzero(is_cut) + 1).tolist(), layout.count])
+        workers = self.settings.workers if self._backend.thread_safe else 1
+        with ThreadPoolExecutor(workers) as pool:
+            for _, of_one_height in groupby(batches, lambda batch: heights[batch[0]]):
+                wave = list(of_one_height)
+                first, last = wave[0][0], wave[-1][1]
+                list((pool.map if len(wave) >= WIDE_WAVE and workers > 1 else map)(self._try, wave))
+                values = self.duals.eta[first:last]
+                if self.refuting:
+                    # Any positive bound does as well as another. A clique with none takes no part.
+                    values = np.nan_to_num(np.minimum(values, 1.0, out=values))
+                above, size = layout.parent_slot[first:last], self.relaxation.size
+                kernels.pass_up(values, above, size, self.duals.diagonal, self._lost)
 
-    def _is_ready(self, first: int, last: int) -> bool:
-        start = self.layout.start
-        return bool(np.isfinite(self.duals.diagonal[start[first] : start[last]]).all())
+    def _try(self, batch: tuple[int, int]) -> None:
+        """Solve those of a run of independent cliques whose children all have a bound."""
+        (first, last), start = batch, self.layout.start
+        if self.settings.is_late():
+            self.obstacles[first] = Obstacle.TIME_LIMIT
+        elif not self.obstacles or np.isfinite(self.duals.diagonal[start[first] : start[last]]).all():
+            self._solve(first, last)
+        elif last - first > 1:
+            for clique in range(first, last):
+                self._try((clique, clique + 1))
 
     def _solve(self, first: int, last: int) -> None:
         share = self._accuracy()

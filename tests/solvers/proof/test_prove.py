@@ -111,6 +111,33 @@ def test_nug12_passes_the_published_bound():
 
 def test_a_linear_program_on_an_unbounded_set():
     assert_narrow(Problem(c=[2, 3], A=[[1, 1], [1, 3]], row_lower=[3, 4]), 6.5)
+    free = Problem(c=[0, 1], A=[[1, -3], [-2, -1]], row_upper=[1, -4], lower=-INF)
+    assert_narrow(free, Fraction(2, 7))
+
+
+def test_a_point_on_a_circle_with_no_rational_point():
+    terms = ([0, 0], [0, 1], [0, 1], [1, 1])
+    circle = Problem(c=[1, 2], A=[[0, 0]], terms=terms, row_lower=3, row_upper=3, lower=-2, upper=2)
+    assert bracket(circle) == pytest.approx((-(15**0.5),) * 2, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        Problem([[1e300, -1e305], [0, 1e290]], [1e308, -1e308], upper=1e10),
+        Problem([[-1e300]], lower=1e200, upper=1e201),
+        Problem(c=[1, 1], A=[[1e308, 1e-308]], row_lower=1e300, lower=[-1e4, 0], upper=5),
+    ],
+)
+def test_numbers_at_the_end_of_the_range_get_a_note(problem):
+    instance = prove(problem)
+    assert check_certificate(instance) and "range" in instance.parameters["proof"]["notes"][0]
+
+
+def test_the_proof_does_not_depend_on_the_workers():
+    problem = generate("mixed", cliques=200, shape="star", plant=False).problem
+    one, two = (prove(problem, workers=workers).certificate for workers in (1, 2))
+    assert all(np.array_equal(one[key], two[key]) for key in one)
 
 
 @pytest.mark.parametrize(
