@@ -73,13 +73,13 @@ def print_check(
         return
     fields = [("proved" if check else "REFUSED", check.reason)]
     if width:
-        fields.append(("width", f"{width:.1e} relative"))
+        fields.append(("width", f"{width:.1e} of max(1, |optimum|)"))
     if check.proves_dnn and (low, high) != (-math.inf, math.inf):
         fields.append(("relaxation", "the same holds for the DNN value"))
     elif check and instance.dnn is not None:
         fields.append(("not proved", "the DNN value that the file records"))
     sense = "maximise" if problem.maximize else "minimise"
-    fields.append(("problem", f"{sense}, {problem.variables:,} variables, {problem.rows:,} rows"))
+    fields.append(("problem", f"{sense}; variables: {problem.variables:,}; rows: {problem.rows:,}"))
     fields.append(("fingerprint", problem.fingerprint()))
     for label, texts in more.items():
         fields += [(label, text) for text in ([texts] if isinstance(texts, str) else texts or ())]

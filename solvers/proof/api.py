@@ -16,7 +16,7 @@ from blockclique.proof.checker import MOST_LEMMAS, VERSION, monomial_limit
 from blockclique.proof.model import ExactModel
 from blockclique.proof.point import Point
 from blockclique.proof.tables import Refused, Tables
-from blockclique.solvers.api import worker_count
+from blockclique.solvers.api import _workers
 from blockclique.solvers.backends import get_backend
 from blockclique.solvers.proof.bound import Bound, lower_bound
 from blockclique.solvers.proof.constraints import Constraints, choose_origin
@@ -71,7 +71,7 @@ def prove(
     """
     _check(problem, tolerance, solver, time_limit, search_time)
     deadline = None if time_limit in (None, np.inf) else time.perf_counter() + time_limit
-    settings = Settings(float(tolerance), solver, deadline, float(search_time), worker_count(workers))
+    settings = Settings(float(tolerance), solver, deadline, float(search_time), _workers(workers))
     start = None if x is None else _point(problem, x)
     with np.errstate(all="ignore"), threadpool_limits(1, user_api="blas"):
         proof = _attempt(ExactModel(problem, choose_origin(problem)), settings, start)
@@ -102,7 +102,12 @@ def _attempt(model: ExactModel, settings: Settings, x: Floats | None) -> _Proof:
     # A solver takes a problem that is only just infeasible for a feasible one.
     is_open = upper.value == np.inf > bound.value and len(lemmas) < MOST_LEMMAS
     with suppress(MemoryError, OverflowError):
-        if is_open and not settings.is_late() and (last := linear_lemma(constraints)) and last[1][0]:
+        if (
+            is_open
+            and not settings.is_late()
+            and (last := linear_lemma(constraints))
+            and last[1][0]
+        ):
             lemmas, bound = [*lemmas, last[0]], Bound(np.inf, {})
     return _Proof(constraints, lemmas, bound, upper)
 
@@ -153,8 +158,14 @@ def _as_instance(proof: _Proof, settings: Settings) -> Instance:
     notes = [
         f"no {name} bound: {why}" for name, value, why in missing if low < high and np.isinf(value)
     ]
-    if bound.note and np.isfinite(bound.value) and high - low > settings.tolerance * max(1, abs(bound.value)):
-        notes.append(f"the {names[0]} bound is only that of the linear rows and signs: {bound.note}")
+    if (
+        bound.note
+        and np.isfinite(bound.value)
+        and high - low > settings.tolerance * max(1, abs(bound.value))
+    ):
+        notes.append(
+            f"the {names[0]} bound is only that of the linear rows and signs: {bound.note}"
+        )
     record = {"tolerance": settings.tolerance, "solvers": sorted(settings.used), "notes": notes}
     optimum = low if low == high else None
     return Instance(problem, optimum, None, None, arrays, {"proof": record}, (low, high))

@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
 
-from blockclique.arrays import Bools, Floats, Ints
+from blockclique.arrays import Bools, Floats
 from blockclique.proof.polynomials import Polynomials
 from blockclique.solvers.proof.bound import accepted
 from blockclique.solvers.proof.constraints import Constraints
@@ -13,7 +12,6 @@ from blockclique.solvers.proof.identity import Arrays, blank_identity, identity_
 from blockclique.solvers.proof.layout import Layout
 from blockclique.solvers.proof.linear import farkas_identities
 from blockclique.solvers.proof.relaxation import Relaxation
-from blockclique.solvers.proof.rounding import Constraint, System, Term, exact_points
 from blockclique.solvers.proof.sweep import DualSweep, Settings
 
 Lemma = tuple[Arrays, Bools]

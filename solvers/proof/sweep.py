@@ -137,12 +137,15 @@ class DualSweep:
                 above, size = layout.parent_slot[first:last], self.relaxation.size
                 kernels.pass_up(values, above, size, self.duals.diagonal, self._lost)
 
+    @np.errstate(all="ignore")  # A thread does not inherit that setting.
     def _try(self, batch: tuple[int, int]) -> None:
         """Solve those of a run of independent cliques whose children all have a bound."""
         (first, last), start = batch, self.layout.start
         if self.settings.is_late():
             self.obstacles[first] = Obstacle.TIME_LIMIT
-        elif not self.obstacles or np.isfinite(self.duals.diagonal[start[first] : start[last]]).all():
+        elif (
+            not self.obstacles or np.isfinite(self.duals.diagonal[start[first] : start[last]]).all()
+        ):
             self._solve(first, last)
         elif last - first > 1:
             for clique in range(first, last):
