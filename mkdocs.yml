@@ -80,4 +80,5 @@ nav:
       - reference/problems.md
       - reference/generators.md
       - reference/solvers.md
+      - reference/proof.md
       - reference/analysis.md
