@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, TypeVar
@@ -141,7 +142,8 @@ class Run:
             finally:
                 waiting.clear()
 
-        futures = [self._pool.submit(work) for _ in range(helpers)]
+        # The context holds numpy's error state.
+        futures = [self._pool.submit(copy_context().run, work) for _ in range(helpers)]
         work()
         for future in futures:
             if not future.cancel():

@@ -20,6 +20,8 @@ FINISHED, UNFINISHED, PRIMAL, DUAL, GAP = range(5)
 # The method's goal is a share of the largest cost, and the check's of the terms at the solution.
 # If the goal was met and the check was not, this much more is asked: two more iterations.
 SHARPER = 1e-4
+# An iteration's work follows the model's columns times its entries. So many take as long as a face.
+PRODUCTS_PER_FACE = 40
 NOT_CONVEX = -1.0
 
 
@@ -85,6 +87,7 @@ def _solve_clique(
         if diagonal.dead[s]:
             return 0.0, 0.0, 0.0, DECLINED
 
+    work = 0
     for kind in range(2):
         number, stack, slot_start, solutions = data.models[kind]
         k = np.int64(number[clique])
@@ -95,7 +98,9 @@ def _solve_clique(
         curvature = _curvature(stack, k, room.P, room.reals)
         if curvature == NOT_CONVEX:
             continue
-        A, P, x = stack.A, stack.P, solutions[stack.column_start[k] :]
+        A, P, first, last = stack.A, stack.P, stack.column_start[k], stack.column_start[k + 1]
+        entries = A.indptr[last] - A.indptr[first] + P.indptr[last] - P.indptr[first]
+        x, work_of_iteration = solutions[first:], 1 + (last - first) * entries // PRODUCTS_PER_FACE
         for error in (goal.error, goal.error * SHARPER):
             reached = linked_solve_model(
                 k, at(stack.column_start, 0), at(stack.row_start, 0), at(stack.cone_start, 0),
@@ -104,15 +109,14 @@ def _solve_clique(
                 at(room.P, 0), error, goal.iterations, at(x, 0), at(room.z, 0), at(room.reals, 0),
                 at(room.integers, 0),
             )  # fmt: skip
+            work += room.integers[0] * work_of_iteration
             found = check_clique(
                 stack, k, room.c, room.c_size, room.P, x, room.z, room.reals, curvature, np.False_
             )
             if passes(found, scale, goal.floor[clique], goal.tolerance, goal.allowance[clique]):
                 read_point(stack, k, slot_start, x, data.minimiser)
-                tally, columns = room.tally, stack.column_start[k + 1] - stack.column_start[k]
+                tally = room.tally
                 tally[FINISHED], tally[PRIMAL] = 1.0, max(tally[PRIMAL], weighted_violation(found))
-                # In faces, as measured from order 4 to order 16.
-                work = room.integers[0] * (8 + columns * columns // 6)
                 if scale == 0:
                     return 0.0, 0.0, 0.0, work
                 tally[DUAL] = max(tally[DUAL], found.dual)
@@ -122,7 +126,7 @@ def _solve_clique(
                 break
         room.tally[UNFINISHED] = 1.0
         break
-    return 0.0, 0.0, 0.0, DECLINED
+    return 0.0, 0.0, 0.0, DECLINED - work
 
 
 @kernel

@@ -9,12 +9,13 @@ import numpy as np
 
 from blockclique.arrays import Bools, Floats, Ints, as_indices, offsets
 from blockclique.form import Form, Monomials
+from blockclique.solvers.backends.memory import room_for
 from blockclique.solvers.backends.native import backend
 from blockclique.solvers.backends.native.linking import link
 from blockclique.solvers.backends.stack import ModelStack
 from blockclique.solvers.checks.conic import scratch_size
 from blockclique.solvers.dnn.large.model import reduced_orders
-from blockclique.solvers.dnn.lifting import lift
+from blockclique.solvers.dnn.lifting import BUILDING_BYTES, lift
 from blockclique.solvers.dnn.settings import DnnSettings
 from blockclique.solvers.dnn.solver import DnnSolver
 from blockclique.solvers.qop.enumeration import Enumeration
@@ -40,6 +41,11 @@ from blockclique.solvers.tree.solver import CliqueSolver, Diagonal, Solutions
 
 # Building one clique's model alone takes as long as building this many together.
 CLIQUES_PER_SETUP = 500
+# For each nonzero of a model, once it is built.
+KEPT_BYTES = 50
+# Errors add up along a path, so a deep tree asks for more. Past this many times the usual accuracy
+# rounding slows the iterations, so a further share takes this many times the cliques.
+CHEAP_SHARES, DEARER = 30, 10
 
 
 class _Small:
@@ -52,7 +58,8 @@ class _Small:
         self.rest, self.run, self.cliques, self.presolve = rest, run, rest.cliques, rest.presolve
         self.compiled = rest.compiled.copy()
         count, depth = len(self.cliques), self.cliques.heights.max(initial=0)
-        shares = float(np.clip(depth / CLIQUES_PER_SHARE, 1, MOST_SHARES))
+        shares = depth / CLIQUES_PER_SHARE
+        shares = float(np.clip(max(min(shares, CHEAP_SHARES), shares / DEARER), 1, MOST_SHARES))
         self._goal = Goal(
             float(run.request(run.backend, sharpen=shares).tolerance),
             backend.iteration_limit(run.options),
@@ -181,6 +188,7 @@ class SmallRelaxations(_Small):
         self._setups = len(self.cliques) // CLIQUES_PER_SETUP
         self._readers: dict[int, tuple[Ints, Ints, Any]] = {}
         """By a piece's first slot: its entries of X, and the matrix that gives their values."""
+        self._nonzeros: dict[int, float] = {}
         self._is_small = self._fits()
         self._add_models(self._is_small, self._lifted)
         self._x = self._models[0].x if self._models else None
@@ -233,7 +241,13 @@ class SmallRelaxations(_Small):
 
     def _lifted(self, piece: Piece) -> ModelStack:
         presolve, settings, slot = piece.presolve, self.settings, as_indices(piece.slot)
-        built = lift(presolve, settings.cover(presolve.cliques), settings.reduced, lambda *_: None)
+
+        def budget(clique: Ints, ranks: Ints, nonzeros: Floats) -> None:
+            self._nonzeros[int(slot[0])] = own = float(nonzeros.sum())
+            needed = BUILDING_BYTES * own + KEPT_BYTES * sum(list(self._nonzeros.values()))
+            room_for(needed, self.run.memory_limit, "native, on the cliques' models,")
+
+        built = lift(presolve, settings.cover(presolve.cliques), settings.reduced, budget)
         self._readers[int(slot[0])] = (slot[built.i], slot[built.j], built.entries)
         return built.stack
 

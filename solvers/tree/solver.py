@@ -15,7 +15,8 @@ from blockclique.solvers.tree.cliques import Cliques
 from blockclique.solvers.tree.presolve import Presolve
 
 DECLINED = -1
-"""In place of a kernel's count of work: the clique is left to `CliqueSolver.solve`."""
+"""In place of a kernel's count of work: the clique is left to `CliqueSolver.solve`. Work that was
+done in vain may be subtracted from it."""
 
 
 class Diagonal(NamedTuple):

@@ -113,8 +113,8 @@ def _advance(
         state, has_dead = update_diagonal(table, diagonal, c)
         if state == READY and compiled[c]:
             bound, value, error, spent = solve_compiled(kernel, c, diagonal)
-            if spent != DECLINED:
-                work += spent
+            work += abs(spent)
+            if spent > DECLINED:
                 state = DONE if value == value else OVERFLOW
                 for s in range(table.start[c], table.start[c + 1] if value < np.inf else 0):
                     table.point[s] = kernel.minimiser[s - table.start[c]]

@@ -153,6 +153,28 @@ def test_the_oracle_finds_no_fault(method):
         assert not fault(problem, optimum(problem), solve(problem, method, "native"), method), seed
 
 
+def test_the_memory_limit_holds():
+    result = solve(planted("linear", 1000).problem, solver="native", memory_limit=1e6)
+    assert result.status == "memory_limit" and result.message.startswith("native, on")
+
+
+def test_the_clock_is_read_between_cliques_that_it_cannot_finish(monkeypatch):
+    advance, spans = waves._advance, []
+
+    def watched(first, *given):
+        last = advance(first, *given)
+        spans.append(last - first)
+        return last
+
+    monkeypatch.setattr(waves, "_advance", watched)
+    problem = planted("linear", 50, order=20, shape="star").problem
+    monkeypatch.setattr(
+        "blockclique.solvers.small.solver.SmallRelaxations.solve", lambda *_: iter(())
+    )
+    solve(problem, solver="native", solver_options={"max_iter": 4}, workers=1)
+    assert spans[0] < 45
+
+
 def test_an_unknown_option_is_refused():
     with pytest.raises(InputError, match="max_iter"):
         solve(planted("linear", 2).problem, solver="native", solver_options={"tol": 1})
