@@ -63,6 +63,7 @@ nav:
       - formats.md
       - generators.md
       - solvers.md
+      - checks.md
       - native.md
       - exactness.md
       - proofs.md
@@ -76,6 +77,7 @@ nav:
       - performance.md
       - public-instances.md
   - Reference:
+      - architecture.md
       - cli.md
       - reference/problems.md
       - reference/generators.md
