@@ -58,7 +58,7 @@ def reference(parts: Decomposition, quick: QuickSweep, run: Run) -> Solution | N
     """The QOP's value on the user's own data, if the quick sweep comes by it."""
     if quick.is_rational and not parts.standard.is_exact:
         parts = parts.plain
-        quick = QuickSweep.of(parts.presolve, run)
+        quick = QuickSweep.of(parts.presolve, run, careful=len(parts.cliques) <= FEW_CLIQUES)
     total = quick.solver.rational.sharpened(quick.table, parts.total(quick.table))
     return None if total.failure or np.isnan(total.value) else total
 

@@ -92,13 +92,24 @@ def falls_at_zero(
     vanishes = forced_zero(as_one_clique(form), anchors_vanish=True)
     size = Presolve(as_one_clique(form)).sizes
     cone = rescale(form.with_zeros(np.flatnonzero(vanishes)[1:]), size)
-    cone = recession_form(cone, solver.works_on_squares(form))
+    doubt = doubt * size**2
+    if solver.works_on_squares(form):
+        try:
+            return _falls(solver, recession_form(cone, by_trace=True), doubt, when_positive)
+        except Undecided:
+            # A flat ray is a tie, which only exact arithmetic settles, and that needs linear rows.
+            if len(cone.quadratics.i):
+                raise
+    return _falls(solver, recession_form(cone), doubt, when_positive)
+
+
+def _falls(solver: CliqueSolver, cone: Form, doubt: Floats, when_positive: Ints) -> bool:
     if can_be_positive(solver, cone, when_positive):
         return True
     cone = cone.with_zeros(when_positive)
     if not _can_be_negative(solver, cone):
         return False
-    if doubt.any() and not _can_be_negative(solver, raised(cone, doubt * size**2)):
+    if doubt.any() and not _can_be_negative(solver, raised(cone, doubt)):
         raise Undecided(TOO_CLOSE)
     return True
 
