@@ -105,7 +105,7 @@ def test_solvers_reach_six_digits_on_a_path_of_3000(method):
 @pytest.mark.parametrize("family", EXACT)
 def test_solvers_reach_six_digits_at_3000_cliques(family, shape, method):
     instance = generate(family, cliques=3000, shape=shape, seed=1, version=2)
-    result = solve(instance.problem, method)
+    result = solve(instance.problem, method, relative_tolerance=1e-6)
     assert result.status == "optimal" and relative_error(result.value, instance) < 1e-6
 
 
