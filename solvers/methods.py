@@ -23,6 +23,7 @@ from blockclique.solvers.small.front import small_programs, small_relaxations
 from blockclique.solvers.tree.centring import LARGEST_CENTRED
 from blockclique.solvers.tree.cliques import as_one_clique
 from blockclique.solvers.tree.decomposition import Decomposition
+from blockclique.solvers.tree.feasibility import restore
 from blockclique.solvers.tree.presolve import Presolve
 from blockclique.solvers.tree.side_problems import solve_alone
 from blockclique.solvers.tree.sweep import sweep
@@ -52,6 +53,11 @@ def exact(parts: Decomposition, run: Run) -> Outcome:
     if np.isfinite(outcome.value):
         with run.phase("recovery"):
             _take_minimiser(parts, outcome, table, solver.searched)
+    elif outcome.value == -np.inf:
+        # A ray is worth nothing unless the rest of the problem is feasible.
+        outcome.doubtful = restore(
+            parts.presolve, table.point, np.isfinite(table.eta) & ~solver.searched
+        )[1]
     return outcome
 
 
@@ -104,6 +110,8 @@ def _relax(parts: Decomposition, presolve: Presolve, run: Run, settings: DnnSett
     _add_report(parts, run, outcome)
     if settings.reduced and outcome.matrix and not is_attained(parts.problem, run, outcome):
         outcome.doubtful = _doubtful(presolve, outcome)
+    elif outcome.value == -np.inf and not _is_feasible(outcome):
+        outcome.doubtful = _doubtful(presolve, outcome) & np.isfinite(table.eta)
     return outcome
 
 
@@ -117,9 +125,13 @@ def _doubtful(presolve: Presolve, outcome: Outcome) -> Bools:
     """With no point to vouch for X, the cliques whose residuals may hide that it is infeasible."""
     cliques = presolve.cliques
     is_small, has_pairs = cliques.orders <= LARGEST_CENTRED, np.diff(cliques.pair_start) > 0
-    is_feasible = outcome.is_witness or (outcome.reference and outcome.reference.value < np.inf)
+    constraints = np.diff(cliques.row_start) + np.diff(cliques.quadratic_start)
     doubtful = has_faint_coefficient(presolve) & (is_small | has_pairs)
-    return doubtful if is_feasible else doubtful | (is_small & (np.diff(cliques.row_start) > 0))
+    return doubtful if _is_feasible(outcome) else doubtful | (is_small & (constraints > 0))
+
+
+def _is_feasible(outcome: Outcome) -> bool:
+    return outcome.is_witness or bool(outcome.reference and outcome.reference.value < np.inf)
 
 
 def _add_report(parts: Decomposition, run: Run, outcome: Outcome) -> None:
@@ -131,17 +143,24 @@ def _add_report(parts: Decomposition, run: Run, outcome: Outcome) -> None:
             outcome.exactness = quick.report(
                 parts.tree, split, X is not None and not outcome.failure
             )
-            outcome.reference = reference(parts, quick, run)
-        if X is None:
-            return
-        with run.phase("recovery"):
-            outcome.magnitude = parts.standard.magnitude(X.at)
-            for point in candidates(parts.presolve, quick.solver.traits, outcome.exactness, X, run):
-                outcome.offer(parts, point)
-                if is_attained(parts.problem, run, outcome):
-                    break
+        if X is not None:
+            with run.phase("recovery"):
+                _recover(parts, run, outcome, X, quick)
+        with run.phase("certificate"):
+            outcome.reference = reference(parts, quick, run, outcome.is_witness)
     except Stop as stop:
         outcome.failure = outcome.failure or Failure(stop.status, str(stop))
+
+
+def _recover(
+    parts: Decomposition, run: Run, outcome: Outcome, X: BlockMatrix, quick: QuickSweep
+) -> None:
+    assert outcome.exactness is not None
+    outcome.magnitude = parts.standard.magnitude(X.at)
+    for point in candidates(parts.presolve, quick.solver.traits, outcome.exactness, X, run):
+        outcome.offer(parts, point)
+        if is_attained(parts.problem, run, outcome):
+            break
 
 
 def _take_minimiser(parts: Decomposition, outcome: Outcome, table: Table, searched: Bools) -> None:

@@ -39,10 +39,18 @@ class QuickSweep(NamedTuple):
         solver = QopSolver(presolve, auxiliary.fallback(), QopSettings(quick=True))
         with auxiliary.threads(blas=1), small_programs(solver, auxiliary) as front:
             table = sweep(front)
-        if careful or count > FEW_CLIQUES:
-            return cls(solver, table)
-        failed = table.failures or restore(presolve, table.point, np.isfinite(table.eta))[1].any()
-        return cls.of(presolve, run, careful=True) if failed else cls(solver, table)
+        if table.failures and not careful and count <= FEW_CLIQUES:
+            return cls.of(presolve, run, careful=True)
+        return cls(solver, table)
+
+    def verified(self, run: Run) -> "QuickSweep | None":
+        """A sweep whose points are all feasible to rounding, if there is one to be had."""
+        presolve, table = self.solver.presolve, self.table
+        if not restore(presolve, table.point, np.isfinite(table.eta))[1].any():
+            return self
+        if len(presolve.cliques) > FEW_CLIQUES or not self.solver.allowance.all():
+            return None
+        return QuickSweep.of(presolve, run, careful=True).verified(run)
 
     def report(
         self, tree: CliqueTree, split: int = 0, relaxation_is_finite: bool = False
@@ -54,11 +62,20 @@ class QuickSweep(NamedTuple):
         return bool(self.solver.run.rational)
 
 
-def reference(parts: Decomposition, quick: QuickSweep, run: Run) -> Solution | None:
-    """The QOP's value on the user's own data, if the quick sweep comes by it."""
-    if quick.is_rational and not parts.standard.is_exact:
+def reference(
+    parts: Decomposition, first: QuickSweep, run: Run, is_feasible: bool
+) -> Solution | None:
+    """The QOP's value on the user's own data, if the quick sweep comes by it.
+
+    Unless the problem is known to be feasible, the sweep's points have to show that.
+    """
+    quick = first if is_feasible else first.verified(run)
+    if quick and quick.is_rational and not parts.standard.is_exact:
         parts = parts.plain
-        quick = QuickSweep.of(parts.presolve, run, careful=len(parts.cliques) <= FEW_CLIQUES)
+        careful = len(parts.cliques) <= FEW_CLIQUES
+        quick = QuickSweep.of(parts.presolve, run, careful).verified(run)
+    if not quick:
+        return None
     total = quick.solver.rational.sharpened(quick.table, parts.total(quick.table))
     return None if total.failure or np.isnan(total.value) else total
 
@@ -66,7 +83,9 @@ def reference(parts: Decomposition, quick: QuickSweep, run: Run) -> Solution | N
 def ask_qop(run: Run, form: Form) -> QopAnswer:
     """One form's QOP, along its own tree of cliques."""
     tree = find_tree(form)
-    quick = QuickSweep.of(Presolve(gather(form, tree)), run, careful=form.order <= RATIONAL_FIRST)
+    first = QuickSweep.of(Presolve(gather(form, tree)), run, careful=form.order <= RATIONAL_FIRST)
+    if not (quick := first.verified(run)):
+        return QopAnswer(Solution())
     total = quick.solver.rational.sharpened(quick.table, quick.table.total())
     total = total._replace(point=quick.table.minimiser() if np.isfinite(total.value) else None)
     has_objective = len(form.objective.i) + len(form.pairs) + len(form.quadratics.i) > 0

@@ -11,6 +11,8 @@ from blockclique.solvers.outcome import Outcome
 from blockclique.solvers.result import Failure, Status
 from blockclique.solvers.run import Run
 
+NO_POINT = "no point could be made feasible to rounding"
+
 
 class Verdict(NamedTuple):
     status: Status
@@ -46,6 +48,9 @@ def judge(problem: Problem, run: Run, outcome: Outcome, claim: Claim) -> Verdict
     value, failure, reference = outcome.value, outcome.failure, outcome.reference
     known = outcome.cost if outcome.is_witness else np.inf
     bound = min(outcome.bound - outcome.looseness, outcome.cost)
+    is_doubtful = (outcome.doubtful if run.care is None else outcome.doubtful & ~run.care).any()
+    if value == -np.inf and is_doubtful and not failure:
+        return Verdict(Status.INACCURATE, NO_POINT)
     if not np.isfinite(value):
         return _judge_without_value(problem, outcome, claim, bound)
 
@@ -78,9 +83,9 @@ def judge(problem: Problem, run: Run, outcome: Outcome, claim: Claim) -> Verdict
         return verdict._replace(status=failure.status, message=failure.message)
     if not error <= allowed:
         return verdict._replace(message=_shortfall(run, error, allowed, scale))
-    if known == np.inf and (claim.is_qop_value or (outcome.doubtful.any() and run.care is None)):
-        return verdict._replace(message="no point could be made feasible to rounding")
-    if not note and (outcome.doubtful if run.care is None else outcome.doubtful & ~run.care).any():
+    if known == np.inf and (claim.is_qop_value or is_doubtful):
+        return verdict._replace(message=NO_POINT)
+    if not note and is_doubtful:
         return verdict._replace(message="a row is too badly scaled for its residual to be believed")
     attained = outcome.is_witness and outcome.cost - bound <= 2 * allowed
     return Verdict(Status.OPTIMAL, note, min(bound, value), error, scale, allowed, bool(attained))

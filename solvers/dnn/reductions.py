@@ -29,6 +29,22 @@ def has_faint_coefficient(presolve: Presolve) -> Bools:
     return np.bincount(segment_ids(cliques.row_start)[is_faint], minlength=len(cliques)) > 0
 
 
+def unscaled_violation(presolve: Presolve, entries: Monomials) -> float:
+    """The most by which one clique's X misses a sign or a pair, in the model's own units.
+
+    Each variable counts for its mean, or for 1 if that is more and within its natural size. In the
+    units of a huge size, a solver's tolerance would hide all of it.
+    """
+    form, (i, j, value) = presolve.cliques.form, entries
+    mean = np.bincount(j[i == 0], np.abs(value[i == 0]), form.order)
+    unit = np.maximum(mean, np.minimum(presolve.sizes, 1.0))
+    pairs = form.pairs[:, 0].astype(np.int64) * form.order + form.pairs[:, 1]
+    is_pair = np.isin(np.minimum(i, j).astype(np.int64) * form.order + np.maximum(i, j), pairs)
+    is_signed = (presolve.cliques.twin[i] < 0) & (presolve.cliques.twin[j] < 0)
+    misses = np.where(is_pair, np.abs(value), -value * is_signed)
+    return float(np.max(misses / (unit[i] * unit[j]), initial=0.0))
+
+
 def implied_pairs(form: Form) -> Ints:
     """New pairs (i, j): column i of X solves the rows and is zero at the partners of i, and the
     signs of the rows then make it zero at j."""
@@ -80,19 +96,12 @@ def hidden_zeros(form: Form, qop: Callable[[Form], QopAnswer], point: Floats | N
 
     zero = np.zeros(form.order, dtype=bool)
     # The anchor goes alone, so that sides which conflict only by rounding are forgiven.
-    if (
-        unknown[0]
-        and qop(
-            form._replace(
-                objective=form.objective.where(slice(0)),
-                pairs=form.pairs[:0],
-                quadratics=Quadratics.none(),
-            )
-        ).solution.value
-        == np.inf
-    ):
+    rows_only = form.with_zeros(_partners(form, 0))._replace(
+        objective=form.objective.where(slice(0)), pairs=form.pairs[:0], quadratics=Quadratics.none()
+    )
+    if unknown[0] and qop(rows_only).solution.value == np.inf:
         return as_indices([0])
-    unknown[0] = is_paired[0]
+    unknown[0] = False
     while (plain := np.flatnonzero(unknown & ~is_paired)).size:
         found = column(plain, plain[:0])
         zero[plain] = found is None

@@ -14,7 +14,12 @@ from blockclique.solvers.dnn.blocks import chordal_blocks, whole_blocks
 from blockclique.solvers.dnn.flat import with_parts_joined, without_flat_coordinates
 from blockclique.solvers.dnn.lifting import Lifted
 from blockclique.solvers.dnn.matrices import BlockMatrix
-from blockclique.solvers.dnn.reductions import hidden_zeros, implied_pairs
+from blockclique.solvers.dnn.reductions import (
+    has_faint_coefficient,
+    hidden_zeros,
+    implied_pairs,
+    unscaled_violation,
+)
 from blockclique.solvers.dnn.settings import DnnSettings, QopAnswer
 from blockclique.solvers.result import Status
 from blockclique.solvers.tree.batches import BatchSolver, Rejected
@@ -32,6 +37,8 @@ CHEAP_COLUMNS = 3000
 MOST_DIMENSIONS = 30
 # Each round of centring or rescaling gains about half the solver's digits.
 ROUNDS = 3
+# In the model's own units, a solver's matrix may miss by this many times the tolerance.
+UNSCALED_LEEWAY = 100.0
 BORROWED = "the bound is that of the QOP, which the theorems show to have the same value"
 
 
@@ -82,6 +89,7 @@ class Settling:
             self._rely_on(qop, "QOP unbounded" if value < 0 else "QOP infeasible")
             return Solution.infinite(value)
         point = qop.solution.point if np.isfinite(value) else None
+        retries.ceiling = np.inf if point is None else value + qop.solution.error
 
         if retries.is_careful:
             self._reduce(point)
@@ -109,6 +117,15 @@ class Settling:
                     np.where(best > DUST * retries.presolve.sizes, best, retries.presolve.sizes)
                 )
         self._borrow(qop)
+        best = retries.best()
+        if (
+            retries.is_careful
+            and qop.is_exact
+            and retries.is_done
+            and best.bound == retries.ceiling
+        ):
+            # The optimum is known exactly, and a parent that is flat along it needs to hear that.
+            return retries.result()._replace(value=best.bound, error=0.0)
         return None
 
     def _solve_again(self, point: Floats | None) -> None:
@@ -155,19 +172,19 @@ class Settling:
         if not self.may_change:
             return
         pairs = implied_pairs(form)
-        # A product with itself or with the anchor vanishes only with its variable.
-        is_zero = (pairs[:, 0] == pairs[:, 1]) | (pairs[:, 0] == 0)
-        zero, pairs = pairs[is_zero, 1], pairs[~is_zero]
+        is_square = pairs[:, 0] == pairs[:, 1]
+        zero = pairs[is_square, 0]
+        form = form._replace(pairs=np.concatenate([form.pairs, pairs[~is_square]]))
         is_probed = form.order <= LARGEST_CENTRED and len(form.rows.vertex) > 0
         if is_probed and len(hidden := hidden_zeros(form, self.settings.qop, point)):
             self.run.rational.append(True)
             zero = np.union1d(zero, hidden)
-        if 0 in zero:
-            retries.is_infeasible = True
-        elif len(zero) + len(pairs):
-            form = form._replace(pairs=np.concatenate([form.pairs, pairs])).with_zeros(zero)
-            old = retries.presolve
-            retries.presolve = Presolve(as_one_clique(form), old.sizes, old.extents)
+        if not len(zero) + len(pairs):
+            return
+        old, clique = retries.presolve, as_one_clique(form.with_zeros(zero))
+        retries.presolve = Presolve(clique, old.sizes, old.extents)
+        retries.is_infeasible = bool(0 in zero or retries.presolve.zero[0])
+        if not retries.is_infeasible:
             retries.found.clear()
             retries.solve(retries.presolve)
 
@@ -198,11 +215,8 @@ class Settling:
     def _read(
         self, retries: Retries, attempt: Attempt, built: Lifted, T: Floats | None
     ) -> tuple[Solution, float]:
-        x, point, first = (
-            attempt.solution.x,
-            attempt.point,
-            self.first * (built is retries.batches.built),
-        )
+        x, point = attempt.solution.x, attempt.point
+        first = self.first if built is retries.batches.built else 0
         assert x is not None
         entries = built.clique_matrix(attempt.batch.cliques[0], first, x)
         if T is not None:
@@ -214,4 +228,11 @@ class Settling:
             entries, point = Monomials(i, j, X[i, j]), np.sqrt(np.maximum(X.diagonal(), 0.0))
             point[0] = 1.0
         solution = Solution(-np.inf, attempt.value[0], attempt.error[0], point, None, entries)
-        return solution, attempt.residuals[0, 0]
+        violation = attempt.residuals[0, 0]
+        # A feasible point that is as good vouches for the value, whatever X violates.
+        is_vouched = retries.ceiling - solution.value <= self.run.tolerance * retries.scale(point)
+        if not is_vouched and self.settings.reduced and has_faint_coefficient(retries.presolve)[0]:
+            violation = max(
+                violation, unscaled_violation(retries.presolve, entries) / UNSCALED_LEEWAY
+            )
+        return solution, violation

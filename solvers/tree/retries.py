@@ -59,6 +59,8 @@ class Retries:
         self.allowance = np.inf if self.run.allowance is None else self.run.allowance[self.clique]
         self.is_careful = batches.standard.allowance[self.clique] == 0
         self.stop: Stop | None = None
+        self.ceiling = np.inf
+        """The value of a point that is known to be feasible."""
         self.bound, self.is_infeasible = -np.inf, False
         self.found: list[tuple[Solution, float, Attempt]] = []
         self.last, self.constant = rejected.attempt, 0.0
@@ -110,7 +112,7 @@ class Retries:
 
     def sharpen(self) -> None:
         """Solve the last model again, more sharply."""
-        self._again(None)
+        self.add(self.batches.attempt(self.last.batch, self.standard, SHARPER))
 
     def widen_margin(self) -> None:
         """If no bound came of the last model, solve it with a little taken off each cost.
@@ -121,7 +123,9 @@ class Retries:
             return
         batch = self.last.batch
         margin = MARGIN * self.run.request(self.batches.backend, sharpen=SHARPER).tolerance
-        self._again(batch.model._replace(c=batch.model.c - margin * _signed_columns(batch)))
+        model = batch.model._replace(c=batch.model.c - margin * _signed_columns(batch))
+        attempt = self.with_constant(self.batches.attempt(batch, self.standard, SHARPER, model))
+        self.bound = np.fmax(self.bound, attempt.bound[0])
 
     def bound_by(self, batch: Batch, slot_start: Ints, unit: float = 1.0) -> None:
         """Take the bound of a relaxed model, whose objective is the clique's divided by `unit`."""
@@ -169,7 +173,11 @@ class Retries:
 
     def best(self) -> Solution:
         """The best bound, with the value that it supports best."""
-        return self._best()[0]._replace(bound=self.bound) if self.found else Solution(self.bound)
+        if not self.found:
+            return Solution(self.bound)
+        best = self._best()[0]
+        error = min(best.error, max(self.ceiling - best.value, 0.0))
+        return best._replace(bound=self.bound, error=error)
 
     def gap(self) -> float:
         """The error of `best`, or inf if its point is not feasible."""
@@ -228,9 +236,6 @@ class Retries:
             ) + solution.error
 
         return min(reversed(self.found), key=key)
-
-    def _again(self, model: ConicModel | None) -> None:
-        self.add(self.batches.attempt(self.last.batch, self.standard, SHARPER, model))
 
 
 def _signed_columns(batch: Batch) -> Floats:

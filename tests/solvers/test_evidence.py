@@ -172,6 +172,23 @@ def test_a_small_ball_far_out_is_no_point(kind, far):
     assert result.bound is None or result.bound <= -1
 
 
+@pytest.mark.parametrize("method", ["exact", "decomposed", "sparse"])
+@pytest.mark.parametrize("variables", [4, 12])
+def test_a_ray_beside_a_part_that_is_barely_infeasible(method, variables):
+    a = np.append(np.arange(variables) % 3 + 1.0, 0)
+    problem = Problem(c=np.append(np.ones(variables), -1), A=[a, -a], row_lower=[6e9, 1 - 6e9])
+    assert solve(problem, method).status == "infeasible"
+
+
+def test_a_violation_that_a_huge_size_hides_does_not_lower_the_value():
+    # Closing the plant that produces for free leaves the demand to the others, which charge.
+    rows = np.vstack([np.hstack([np.eye(3), -1e8 * np.eye(3)]), [-1, -1, -1, 0, 0, 0]])
+    Q, c = np.diag([0.5, 0, 2, 0, 0, 0]), [1, 0, 5, 15, 10, 17]
+    problem = Problem.from_matrices(Q, c, A_ub=rows, b_ub=[0, 0, 0, -2], binary=[3, 4, 5])
+    result = solve(problem)
+    assert result.status != "optimal" or result.value > 1
+
+
 def test_children_whose_values_cancel_a_flat_parent_exactly():
     # Each child is worth a third of k^2, and the parent takes all three back.
     Q, A = np.zeros((7, 7)), np.zeros((3, 7))
