@@ -1,5 +1,7 @@
 """Sums of products that lose nothing to cancellation."""
 
+from typing import Any
+
 import numpy as np
 
 from blockclique.arrays import Bools, Floats, Ints, as_indices
@@ -7,6 +9,9 @@ from blockclique.jit import compiled, compiled_in_place
 
 # Dekker's constant, 2^27 + 1, which cuts a double into two halves whose products are exact.
 SPLITTER = 134217729.0
+
+Sum = tuple[float, float, float, bool]
+"""Three doubles, each with what the one before has lost; and whether the third is still unused."""
 
 
 def precise_sums(
@@ -19,6 +24,12 @@ def precise_sums(
     """
     a, b, c = (np.require(f, float, "CW") for f in (a, b, np.ones(len(a)) if c is None else c))
     return _sums(as_indices(group), int(count), a, b, c)
+
+
+def precise_quadratic(Q: Any, c: Floats, constant: float, x: Floats) -> float:
+    """`x'Qx + c'x + constant` for a CSR matrix Q, summed as in `precise_sums`."""
+    entries, c, x = (np.require(array, float, "CW") for array in (Q.data, c, x))
+    return _quadratic(as_indices(Q.indptr), as_indices(Q.indices), entries, c, float(constant), x)
 
 
 @compiled_in_place
@@ -39,26 +50,55 @@ def _two_product(a: float, b: float) -> tuple[float, float]:
     return product, lost if abs(lost) < np.inf else 0.0
 
 
+@compiled_in_place
+def _add(total: Sum, a: float, b: float, c: float) -> Sum:
+    high, middle, low, exact = total
+    if a * b * c == 0:
+        return total
+    first, second = _two_product(a, b)
+    for piece in _two_product(first, c) + _two_product(second, c):
+        if piece != 0:
+            high, lost = two_sum(high, piece)
+            middle, lost = two_sum(middle, lost)
+            low, exact = low + lost, exact and lost == 0
+    return high, middle, low, exact
+
+
+@compiled_in_place
+def _rounded(total: Sum) -> tuple[float, bool]:
+    high, middle, low, exact = total
+    if not abs(high) < np.inf:
+        return high, False
+    high, lost = two_sum(high, middle)
+    return high + (lost + low), exact and lost == 0
+
+
 @compiled
 def _sums(group: Ints, count: int, a: Floats, b: Floats, c: Floats) -> tuple[Floats, Bools]:
-    high, middle = np.zeros(count, np.float64), np.zeros(count, np.float64)
-    low, exact = np.zeros(count, np.float64), np.zeros(count, np.bool_)
-    for g in range(count):
-        exact[g] = True
+    parts, rounded = np.zeros((3, count), np.float64), np.zeros(count, np.bool_)
     for t in range(len(group)):
-        if a[t] * b[t] * c[t] == 0:
-            continue
         g = group[t]
-        first, second = _two_product(a[t], b[t])
-        for piece in _two_product(first, c[t]) + _two_product(second, c[t]):
-            if piece != 0:
-                high[g], lost = two_sum(high[g], piece)
-                middle[g], lost = two_sum(middle[g], lost)
-                low[g] += lost
-                exact[g] &= lost == 0
+        total = _add((parts[0, g], parts[1, g], parts[2, g], not rounded[g]), a[t], b[t], c[t])
+        parts[0, g], parts[1, g], parts[2, g], rounded[g] = (
+            total[0],
+            total[1],
+            total[2],
+            not total[3],
+        )
+    exact = np.zeros(count, np.bool_)
     for g in range(count):
-        if abs(high[g]) < np.inf:
-            total, lost = two_sum(high[g], middle[g])
-            high[g] = total + (lost + low[g])
-            exact[g] &= lost == 0
-    return high, exact
+        parts[0, g], exact[g] = _rounded((parts[0, g], parts[1, g], parts[2, g], not rounded[g]))
+    return parts[0], exact
+
+
+@compiled_in_place
+def _quadratic(
+    start: Ints, column: Ints, entry: Floats, c: Floats, constant: float, x: Floats
+) -> float:
+    total = (constant, 0.0, 0.0, True)
+    for i in range(len(x)):
+        if x[i] != 0:
+            total = _add(total, c[i], x[i], 1.0)
+            for t in range(start[i], start[i + 1]):
+                total = _add(total, entry[t], x[i], x[column[t]])
+    return _rounded(total)[0]

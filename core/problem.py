@@ -182,13 +182,9 @@ class Problem:
     def objective(self, x: Any) -> float:
         """The objective `x'Qx + c'x + constant` at the point x, with no loss to cancellation."""
         # Imported here, since a problem can be built and written without numba.
-        from blockclique.precise import precise_sums
+        from blockclique.precise import precise_quadratic
 
-        x, Q = self._point(x), self.Q
-        a = np.concatenate([Q.data, self.c, [self.constant]])
-        b = np.concatenate([np.repeat(x, np.diff(Q.indptr)), x, [1.0]])
-        c = np.concatenate([x[Q.indices], np.ones(len(x) + 1)])
-        return float(precise_sums(np.zeros(len(a), np.int32), 1, a, b, c)[0][0])
+        return precise_quadratic(self.Q, self.c, self.constant, self._point(x))
 
     def magnitude(self, x: Any) -> float:
         """The sum of the objective's terms at x in absolute value: the scale of its errors."""

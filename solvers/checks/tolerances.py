@@ -36,5 +36,7 @@ def error_floor(smallest: Any, largest: Any) -> Any:
 
 def objective_floor(problem: Problem) -> float:
     """`error_floor` for a whole problem."""
-    size = np.abs(np.concatenate([problem.Q.data, problem.c[problem.c != 0]]))
-    return float(error_floor(size.min(), size.max())) if len(size) else 1.0
+    parts = [np.abs(part) for part in (problem.Q.data, problem.c[problem.c != 0]) if len(part)]
+    if not parts:
+        return 1.0
+    return float(error_floor(min(map(np.min, parts)), max(map(np.max, parts))))

@@ -39,7 +39,7 @@ def factorise(form: Ints, count: int, i: Ints, j: Ints, value: Floats, keep: boo
     if needed and keep:
         _factorise(*data, *out)
     parts = [(out[0], out[1], out[2] + first, out[3])]
-    for p in np.flatnonzero(rank == TOO_LARGE):
+    for p in np.flatnonzero(rank == TOO_LARGE) if len(i) > LARGEST_COUPLING else ():
         span = slice(*data[0][p : p + 2])
         vertices, factor = _factorise_large(i[span], j[span], value[span])
         rank[p] = NOT_SEMIDEFINITE if factor is None else len(vertices)

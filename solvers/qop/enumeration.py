@@ -46,6 +46,8 @@ class Workspace(NamedTuple):
     image: Floats
     """Q times each direction, over its curvature."""
     curvature: Floats
+    unused: Floats
+    """Takes a minimiser that is not wanted."""
     slop: Floats
     """How far each coordinate of the point may be from the true stationary point."""
 
@@ -80,10 +82,10 @@ class Enumeration(NamedTuple):
         Q, basis, envelope, image = np.zeros((4, n, n))
         A, matrix, history = np.zeros((3, np.diff(cliques.row_start)[chosen].max(initial=0) + 1, n))
         conflicts, support, pivot_row = np.zeros((3, n), dtype=np.int64)
-        extent, priority, favour, curvature, slop, minimiser = np.ones((6, n))
+        extent, priority, favour, curvature, unused, slop, minimiser = np.ones((7, n))
         work = Workspace(
             Q, A, conflicts, extent, priority, support, matrix, history, favour, pivot_row,
-            basis, envelope, image, curvature, slop,
+            basis, envelope, image, curvature, unused, slop,
         )  # fmt: skip
         barred = np.zeros(form.order, dtype=bool) if barred is None else barred
         return cls(
@@ -162,7 +164,7 @@ def _rises_far_out(work: Workspace, order: int, rows: int, closed: int) -> bool:
         work.conflicts[a] &= ~1  # The anchor is now only the sum of the direction.
     for r in range(rows):
         work.A[r, 0] = 0.0
-    return best_face(work, order, rows + 1, closed & ~1, work.image[0])[0] > 0
+    return best_face(work, order, rows + 1, closed & ~1, work.unused)[0] > 0
 
 
 @compiled_in_place
@@ -278,12 +280,15 @@ def _stationary_point(work: Workspace, size: int, rows: int) -> tuple[int, float
             envelope[0, a] += abs(slope / curvature) * envelope[p, a] * (pivot_row[a] >= 0)
         work.curvature[p] = curvature
     # The step that is still left along each direction, with the rounding of finding it.
+    bulks = image[0]
+    for a in range(size if count > 1 else 0):
+        bulks[a] = 0.0
+        for b in range(size):
+            bulks[a] += abs(Q[support[a], support[b]] * basis[0, b])
     for p in range(1, count):
         left = bulk = 0.0
         for a in range(size):
-            left += image[p, a] * basis[0, a]
-            for b in range(size):
-                bulk += abs(Q[support[a], support[b]] * basis[0, a]) * envelope[p, b]
+            left, bulk = left + image[p, a] * basis[0, a], bulk + bulks[a] * envelope[p, a]
         left = abs(left) + ROUNDING * bulk / work.curvature[p]
         loss += 2 * left * left * work.curvature[p]
         for a in range(size):

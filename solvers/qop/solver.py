@@ -82,6 +82,8 @@ class QopSolver:
 
     def solve(self, batch: Ints, diagonal: Diagonal) -> Iterator[Solutions]:
         traits = self.traits
+        if not len(batch):
+            return
 
         def take(chosen: Bools) -> Ints:
             nonlocal batch
@@ -131,6 +133,8 @@ class QopSolver:
     def _convex_programs(
         self, solver: Callable[[], BatchSolver[Unlifted]], batch: Ints, diagonal: Diagonal
     ) -> Iterator[Solutions]:
+        if not len(batch):
+            return
         self.is_convex_program[batch] = True
         rest = np.ones(len(batch), dtype=bool)
         for k in np.flatnonzero(self.allowance[batch] == 0):
