@@ -1,7 +1,7 @@
 """Descent in rational arithmetic from a feasible point: to a stationary point, or along a ray."""
 
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from blockclique.solvers.qop.search.tableau import (
     LARGEST_TABLEAU,
     ONE,
     Allowance,
-    Limit,
     OutOfWork,
     Rationals,
     Tableau,
@@ -28,8 +27,10 @@ class Descent(NamedTuple):
     """A direction from x that stays feasible, along which the objective falls for ever."""
     is_exact: bool
     """Whether x meets the rows exactly, and not only as closely as the start did."""
-    minimum: Limit
-    """If the objective is convex and x is exact, the least value."""
+    value: Any
+    """The objective at x."""
+    is_minimum: bool
+    """Whether x is exact and the objective convex, so that no point is lower."""
 
 
 def linearising(model: Model, priority: Floats) -> Bools:
@@ -93,11 +94,11 @@ def descend(model: Model, x: Rationals, fixed: Bools, allowance: Allowance) -> D
     if direction is not None:
         ray = zeros(model.variables)
         ray[moving] = direction
-    minimum = None
+    is_minimum = False
     if is_exact and ray is None:
         with suppress(OutOfWork):
-            minimum = tableau.H[0, 0] if tableau.is_convex() else None
-    return Descent(start, ray, is_exact, minimum)
+            is_minimum = tableau.is_convex()
+    return Descent(start, ray, is_exact, tableau.H[0, 0], is_minimum)
 
 
 def exact_rows(model: Model, x: Rationals) -> tuple[Rationals, Rationals]:

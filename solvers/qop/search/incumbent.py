@@ -24,6 +24,8 @@ from blockclique.solvers.qop.search.unboundedness import along, curves, is_witne
 BOXED_WORK, OPEN_WORK = 5e4, 5e6
 # A descent that starts this many natural sizes out feels any curvature that a double can hold.
 FAR_START = 2.0**64
+# Rounding an exact point to doubles may gain this share of the objective, and no more.
+LOST_IN_ROUNDING = 1e-12
 
 
 class Incumbent:
@@ -38,7 +40,8 @@ class Incumbent:
         value: The objective there, or infinity.
         minimum: The optimum, rounded down, if the model is a convex QP that a descent has solved.
         is_unbounded: Whether a witness of unboundedness has been checked.
-        has_faint_ray: Whether the objective falls along a ray, if only by the rounding of its data.
+        has_faint_ray: Whether a descent went farther than doubles follow, or along a ray on which
+            the objective falls, if only by the rounding of its data.
     """
 
     def __init__(self, model: Model, clock: Clock) -> None:
@@ -101,22 +104,24 @@ class Incumbent:
         if not is_feasible and ((start < self.model.lower) | (start > self.model.upper)).any():
             return None
         fixed = linearising(held, sign * np.arange(len(start), dtype=float))
-        end, ray, is_exact, minimum = descend(held, rationals(start), fixed, allowance)
+        end, ray, is_exact, value, is_minimum = descend(held, rationals(start), fixed, allowance)
         if ray is not None and (is_exact or is_feasible):
             self.has_faint_ray = True
             self.is_unbounded |= is_witness(
                 self.model, along(end, ray), end, Allowance(OPEN_WORK, self.clock)
             )
-        x = rounded(end)
-        if not np.isfinite(x).all():
-            # The descent has left the range of doubles, so no bound of SCIP's can be right.
-            self.has_faint_ray = True
+        if not (is_exact or is_feasible):
             return None
-        if minimum is not None and self._is_whole(held, fixed):
-            self.minimum = rounded_down(minimum)
-        if is_exact:
+        least = rounded_down(value)
+        if is_minimum and self._is_whole(held, fixed):
+            self.minimum = least
+        x = polished(self.model, rounded(end), self.sizes, self.clock)
+        slack = LOST_IN_ROUNDING * (abs(least) + self.model.sizes(self.sizes)[-1])
+        if x is not None and self.model.objective(x) >= least - slack:
             return x
-        return polished(self.model, x, self.sizes, self.clock) if is_feasible else None
+        # So far out, doubles cannot hold the point. If it is better, it still refutes a bound.
+        self.has_faint_ray |= is_exact and least < self.value - slack
+        return None
 
     def _is_whole(self, held: Model, fixed: Bools) -> bool:
         lower, upper = self.model.lower, self.model.upper

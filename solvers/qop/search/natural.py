@@ -39,7 +39,7 @@ def natural_form(form: Form, origin: Floats) -> NaturalForm:
     Returns:
         The problem in the variables `y + origin`, and the maps between the two.
     """
-    order, (positive, negative) = form.order, form.twins.T
+    order, (positive, negative) = form.order, _split_variables(form)
     form = form.without(negative)
     rows, (start, i, j, value, equality) = form.rows, form.quadratics
     count, row = len(rows.start) - 1, segment_ids(rows.start)
@@ -107,6 +107,37 @@ def natural_form(form: Form, origin: Floats) -> NaturalForm:
     return NaturalForm(
         problem, float(Q[0, 0]), to_problem[variables], to_form[:, np.append(0, variables)]
     )
+
+
+def _split_variables(form: Form) -> tuple[Ints, Ints]:
+    """The vertices p and n that occur only as `p - n`, and have the same partners in pairs.
+
+    The form's own `twins` leave out the variables of pairs, which would then never have a box.
+    """
+    order, rows, (start, i, j, value, _) = form.order, form.rows, form.quadratics
+    count, objective = len(start), form.objective
+    which = np.append(segment_ids(start), np.full(len(objective.i), count - 1)).astype(np.int64)
+    i, j = np.append(i, objective.i), np.append(j, objective.j)
+    value = np.append(value, objective.value)
+    # A column holds all that multiplies its vertex.
+    keys = [which * order + i, which * order + j, np.int64(count) * order + segment_ids(rows.start)]
+    distinct, place = np.unique(np.concatenate(keys), return_inverse=True)
+    at = place, np.concatenate([j, i, rows.vertex])
+    columns = sparse.csc_array(
+        (np.concatenate([value, value, rows.value]), at), (len(distinct), order)
+    )
+    partners = sparse.csc_array((np.ones(len(form.pairs)), form.pairs.T), (order, order))
+    partners = (partners + partners.T).sign()
+    # Opposite columns have opposite sums under any weights. Those that do are then compared.
+    sums = np.random.default_rng(0).random(len(distinct)) @ columns
+    sums[[0, *form.binaries]] = 0.0
+    _, rising, falling = np.intersect1d(
+        np.maximum(sums, 0), np.maximum(-sums, 0), return_indices=True
+    )
+    p, n = np.minimum(rising, falling), np.maximum(rising, falling)
+    unlike = abs(columns[:, p] + columns[:, n]).sum(axis=0)
+    is_split = (unlike + abs(partners[:, p] - partners[:, n]).sum(axis=0) == 0) & (sums[p] != 0)
+    return p[is_split], n[is_split]
 
 
 def _choices(form: Form) -> tuple[Bools, Ints]:

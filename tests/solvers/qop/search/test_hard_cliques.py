@@ -131,6 +131,11 @@ def test_a_clique_gets_back_its_bounds_binaries_and_free_variables():
     assert natural.to_problem @ natural.form_point(x) == pytest.approx(x)
 
 
+def test_a_clique_gets_back_the_signed_variables_of_a_pair():
+    problem = Problem([[1, 2], [0, 3]], [4, 5], pairs=[(0, 1)], lower=[-2, -3], upper=[6, 7])
+    assert natural_form(*as_clique(problem)[1:]).problem.fingerprint() == problem.fingerprint()
+
+
 @needs_public
 @pytest.mark.parametrize(
     ("name", "value"),
