@@ -25,6 +25,7 @@ from typing import Any
 import numpy as np
 
 from blockclique import Instance, Problem, read, write
+from blockclique.arrays import segment_ids
 from blockclique.generators import generate
 from blockclique.solvers import Result, solve
 from blockclique.solvers.backends import get_backend
@@ -103,9 +104,9 @@ def cvxpy_loop(problem: Problem) -> float:
     diagonal = np.append(cliques.diagonal, cliques.constant)
     for clique in range(len(cliques)):
         form = cliques.subproblem(clique, diagonal)
-        Q, A = np.zeros((form.order, form.order)), np.zeros((1, form.order))
+        Q, A = np.zeros((form.order, form.order)), np.zeros((len(form.rows.start) - 1, form.order))
         Q[form.objective.i, form.objective.j] = form.objective.value
-        A[0, form.rows.vertex] = form.rows.value
+        A[segment_ids(form.rows.start), form.rows.vertex] = form.rows.value
         V = null_space(A)
         X = V @ cp.Variable((V.shape[1],) * 2, PSD=True) @ V.T
         constraints = [X >= 0, X[0, 0] == 1, *(X[i, j] == 0 for i, j in form.pairs)]

@@ -191,7 +191,7 @@ class SmallRelaxations(_Small):
         self._nonzeros: dict[int, float] = {}
         self._is_small = self._fits()
         self._add_models(self._is_small, self._lifted)
-        self._x = self._models[0].x if self._models else None
+        self._matrices: list[Monomials] = []
 
     def solve(self, batch: Ints, diagonal: Diagonal) -> Iterator[Solutions]:
         # The other solver builds every clique's model. A few cliques do not repay that.
@@ -205,14 +205,21 @@ class SmallRelaxations(_Small):
         self._is_left[batch] = True
         yield from self.rest.solve(batch, diagonal)
 
+    def close(self) -> None:
+        """Also read the matrices off the solutions, so that nothing of the models need be kept."""
+        first = 0
+        for key in sorted(self._readers) if self._models else ():
+            i, j, reader = self._readers.pop(key)
+            x, first = self._models[0].x[first:], first + reader.shape[1]
+            self._matrices.append(Monomials(i, j, reader @ x[: reader.shape[1]]))
+        super().close()
+
     def entries(self, solved: Bools) -> Monomials:
-        parts, first = [self.rest.entries(solved & self._is_left)], 0
+        """Once it is closed."""
         is_own = (solved & ~self._is_left)[self.cliques.clique_of]
-        for _, (i, j, reader) in sorted(self._readers.items()) if self._x is not None else ():
-            x, first = self._x[first : first + reader.shape[1]], first + reader.shape[1]  # type: ignore[index]
-            matrix = Monomials(i, j, reader @ x)
-            parts.append(matrix if is_own.all() else matrix.where(is_own[i]))
-        return Monomials(*map(np.concatenate, zip(*parts, strict=True)))
+        own = self._matrices if is_own.all() else [m.where(is_own[m.i]) for m in self._matrices]
+        parts = zip(self.rest.entries(solved & self._is_left), *own, strict=True)  # type: ignore[arg-type]
+        return Monomials(*map(np.concatenate, parts))
 
     def _enumeration(self) -> Enumeration:
         return self._idle
