@@ -45,7 +45,9 @@ def split(cliques: Cliques, chosen: Ints, workers: int) -> list[Ints]:
         The runs, in order. None is empty.
     """
     weight = np.cumsum(cliques.orders[chosen].astype(float) ** 3)
-    count = int(max(np.ceil(weight[-1] / HEAVIEST), min(workers, weight[-1] // LIGHTEST)))
+    # Many threads together hold no more than two of the heaviest.
+    heaviest = min(HEAVIEST, max(2 * HEAVIEST / workers, LIGHTEST))
+    count = int(max(np.ceil(weight[-1] / heaviest), min(workers, weight[-1] // LIGHTEST)))
     cuts = np.searchsorted(weight, weight[-1] * np.arange(1, count) / count, side="right")
     return [run for run in np.split(chosen, cuts) if len(run)]
 
