@@ -16,6 +16,9 @@ from proof_reference import accepts
 
 VECTORS = ("c", "lower", "upper", "row_lower", "row_upper")
 FIELDS = (*VECTORS, "Q", "A", "constant", "terms", "pairs", "binary", "maximize")
+# A change can end convexity, and the oracle then tries every face. Above this many variables only
+# the second checker judges a changed model.
+LARGEST_JUDGED = 8
 SEEDS = [*range(22), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(22, 440))]
 
 
@@ -115,7 +118,7 @@ def test_a_proof_of_another_model_proves_nothing_false(seed):
             claim = replace(mutant, optimum=None, bracket=bracket)
             check = check_certificate(claim)
             assert bool(check) == accepts(claim)
-            if check:
+            if check and claim.problem.variables <= LARGEST_JUDGED:
                 try:
                     assert is_true(bracket, oracle.optimum(claim.problem))
                 except oracle.Undecided:

@@ -13,11 +13,12 @@ from blockclique.solvers import prove, solve
 from support import CASES, PUBLIC, expected_rows, needs_public
 
 INF = np.inf
+PLANTED = [f for f in FAMILIES if f != "graft" and generate(f, cliques=2).optimum is not None]
 UNPLANTED = ["linear", "complementarity", "convex", "lp", "sign", "mixed", "binary", "paper-5.2"]
 
 
-def bracket(problem, **options):
-    instance = prove(problem, **options)
+def bracket(problem, search_time=INF, **options):
+    instance = prove(problem, search_time=search_time, **options)
     assert (check := check_certificate(instance)) and check.proves_dnn, check
     return instance.bracket
 
@@ -35,11 +36,9 @@ def test_unplanted_instances_get_a_narrow_bracket(family, shape):
     assert 0 <= high - low <= 1e-6 * abs(low)
 
 
-@pytest.mark.parametrize("family", [name for name in FAMILIES if name != "graft"])
+@pytest.mark.parametrize("family", PLANTED)
 def test_a_planted_optimum_and_its_dnn_value_are_inside(family):
     instance = generate(family, cliques=4, version=2)
-    if instance.optimum is None:
-        pytest.skip("the family plants nothing")
     low, high = bracket(instance.problem)
     assert low <= instance.dnn <= instance.optimum <= high
     assert (low, high) == pytest.approx((instance.dnn, instance.optimum), rel=1e-6, abs=1e-6)
@@ -237,7 +236,7 @@ def test_the_proof_grows_linearly_on_a_path():
 )
 def test_the_bracket_holds_the_rational_optimum(seed):
     problem = oracle.model(seed)
-    truth, (low, high) = oracle.optimum(problem), bracket(problem)
+    truth, (low, high) = oracle.optimum(problem), bracket(problem, search_time=10)
     assert low <= truth.high and truth.low <= high
 
 
