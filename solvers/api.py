@@ -82,7 +82,7 @@ def solve(
         "clarabel" if str(solver).lower() == "scip" and not is_relaxation else solver
     )
     deadline = None if time_limit is None or time_limit == np.inf else started + time_limit
-    run = Run(backend, tolerance, deadline, memory_limit, _workers(workers), solver_options)
+    run = Run(backend, tolerance, deadline, memory_limit, count_workers(workers), solver_options)
     run.relative_tolerance = relative_tolerance or RELATIVE_FACTOR * tolerance
     outcome = Outcome()
     try:
@@ -111,7 +111,7 @@ def certify(problem: Problem) -> Certificate:
     """
     _check(problem)
     with np.errstate(all="ignore"):
-        run = Run(get_backend("clarabel"), workers=_workers(None))
+        run = Run(get_backend("clarabel"), workers=count_workers(None))
         return methods.exactness(Decomposition(problem), run)
 
 
@@ -177,7 +177,7 @@ def _check(problem: Problem, **limits: float | None) -> None:
             raise InputError(f"{name} is {limit!r}; expected a positive number")
 
 
-def _workers(workers: int | None) -> int:
+def count_workers(workers: int | None) -> int:
     if workers is None:
         affinity = getattr(os, "sched_getaffinity", None)
         return min(len(affinity(0)) if affinity else os.cpu_count() or 1, MOST_WORKERS)

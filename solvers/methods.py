@@ -16,7 +16,14 @@ from blockclique.solvers.exactness.recovery import candidates
 from blockclique.solvers.exactness.report import Certificate
 from blockclique.solvers.outcome import Outcome
 from blockclique.solvers.qop.solver import QopSettings, QopSolver
-from blockclique.solvers.reference import QuickSweep, ask_qop, qop_is_unbounded, reference
+from blockclique.solvers.reference import (
+    QuickSweep,
+    ask_qop,
+    own_qop,
+    qop_is_unbounded,
+    quick_sweep,
+    reference,
+)
 from blockclique.solvers.result import Failure, Status, Stop
 from blockclique.solvers.run import Run
 from blockclique.solvers.small.front import small_programs, small_relaxations
@@ -72,7 +79,8 @@ def monolithic(parts: Decomposition, run: Run, reduced: bool, cover: Cover) -> O
         whole = parts.whole
     # The splitting method calls both numpy's BLAS and scipy's, whose idle threads would compete.
     threads = 1 if run.backend.name == "native" else run.workers
-    return _relax(parts, whole, run, DnnSettings(reduced, cover, threads, len(parts.cliques) > 1))
+    settings = DnnSettings(reduced, cover, threads, len(parts.cliques) > 1)
+    return _relax(parts, whole, run, settings._replace(own_qop=partial(own_qop, parts, run)))
 
 
 def branch_and_bound(parts: Decomposition, run: Run) -> Outcome:
@@ -139,7 +147,7 @@ def _add_report(parts: Decomposition, run: Run, outcome: Outcome) -> None:
     X, split = outcome.matrix, parts.standard.split_constraints
     try:
         with run.phase("certificate"):
-            quick = QuickSweep.of(parts.presolve, run)
+            quick = quick_sweep(parts, run)
             outcome.exactness = quick.report(
                 parts.tree, split, X is not None and not outcome.failure
             )

@@ -21,8 +21,9 @@ from blockclique.solvers.tree.centring import LARGEST_CENTRED
 from blockclique.solvers.tree.decomposition import Decomposition
 from blockclique.solvers.verdict import Claim, Verdict, judge
 
-# The second pass for accuracy is for when the first one's weights came from a wrong point.
-ACCURACY_PASSES = 2
+# A second pass for accuracy is for when the first one's weights came from a wrong point. It is run
+# only if the first brought the error down to this share.
+ACCURACY_PASSES, GAIN = 2, 0.5
 # A further pass aims at this share of the error that is allowed.
 AIM = 0.25
 # It asks the solver for between these many times its usual accuracy.
@@ -99,14 +100,16 @@ def _may_gain_by_plain_form(parts: Decomposition, run: Run, task: Task, status: 
 def _passes(parts: Decomposition, run: Run, task: Task) -> Pass:
     run.sharpen, run.allowance, run.care = 1.0, None, None
     best = last = _one_pass(parts, run, task)
-    accuracy_passes = 0
+    accuracy_passes, previous = 0, np.inf
     while last.verdict.status in (Status.INACCURATE, Status.ERROR) and task.formulation != "lifted":
         outcome, verdict = last
         is_short = not outcome.failure and verdict.allowed < verdict.error < np.inf
         if task.method == "branch-and-bound" or "overflow" in verdict.message:
             break
-        if is_short and accuracy_passes < ACCURACY_PASSES:
-            accuracy_passes += 1
+        if is_short:
+            if accuracy_passes == ACCURACY_PASSES or not verdict.error < GAIN * previous:
+                break
+            accuracy_passes, previous = accuracy_passes + 1, verdict.error
             weights = np.where(outcome.weights > 0, outcome.weights, 1.0)
             run.allowance = AIM * verdict.allowed / len(weights) / np.minimum(weights, 1e300)
             shortfall = run.sharpen * verdict.error / (AIM * verdict.allowed)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blockclique.form import Form
+from blockclique.solvers.checks.tolerances import EPSILON
 from blockclique.solvers.dnn.settings import QopAnswer
 from blockclique.solvers.exactness.facts import establish
 from blockclique.solvers.exactness.report import Certificate
@@ -80,17 +81,39 @@ def reference(
     return None if total.failure or np.isnan(total.value) else total
 
 
+def quick_sweep(parts: Decomposition, run: Run) -> QuickSweep:
+    """The whole problem's, which every pass of a solve shares."""
+    if (key := (QuickSweep, parts)) not in run.memo:
+        run.memo[key] = QuickSweep.of(parts.presolve, run)
+    return run.memo[key]
+
+
+def own_qop(parts: Decomposition, run: Run) -> QopAnswer:
+    """The whole problem's QOP, without its constant."""
+    with run.phase("certificate"):
+        answer = _answer(quick_sweep(parts, run), parts.tree, run)
+    solution, constant = answer.solution, parts.cliques.constant
+    rounding = 2 * EPSILON * (abs(constant) + np.nan_to_num(abs(solution.bound), posinf=0.0))
+    bound, value = solution.bound - constant - rounding, solution.value - constant
+    return answer._replace(solution=solution._replace(bound=bound, value=value))
+
+
 def ask_qop(run: Run, form: Form) -> QopAnswer:
     """One form's QOP, along its own tree of cliques."""
     tree = find_tree(form)
-    first = QuickSweep.of(Presolve(gather(form, tree)), run, careful=form.order <= RATIONAL_FIRST)
+    presolve = Presolve(gather(form, tree))
+    return _answer(QuickSweep.of(presolve, run, careful=form.order <= RATIONAL_FIRST), tree, run)
+
+
+def _answer(first: QuickSweep, tree: CliqueTree, run: Run) -> QopAnswer:
     if not (quick := first.verified(run)):
         return QopAnswer(Solution())
     total = quick.solver.rational.sharpened(quick.table, quick.table.total())
     total = total._replace(point=quick.table.minimiser() if np.isfinite(total.value) else None)
-    has_objective = len(form.objective.i) + len(form.pairs) + len(form.quadratics.i) > 0
-    is_exact = not has_objective or quick.report(tree).certified
-    return QopAnswer(total, is_exact, quick.is_rational)
+    cliques = quick.table.cliques
+    terms = (cliques.form.objective.i, cliques.form.pairs, cliques.form.quadratics.i)
+    has_only_rows = not any(map(len, terms)) and not cliques.diagonal.any()
+    return QopAnswer(total, has_only_rows or quick.report(tree).certified, quick.is_rational)
 
 
 def qop_is_unbounded(run: Run, form: Form) -> bool:

@@ -288,7 +288,7 @@ def _vector_loss(
 def dense_curvature(
     stack: ModelStack, clique: int, P: Floats, square: Floats, scratch: Floats
 ) -> float:
-    """`definite_share` of a clique's P, whose diagonal is `square`. It stays packed in `scratch`."""
+    """`definite_share` of a clique's P, with the diagonal `square`. It stays in `scratch`."""
     first, pattern, n = stack.column_start[clique], stack.P, len(square)
     size = n * (n + 1) // 2
     packed, factor = scratch[:size], scratch[size : 2 * size]

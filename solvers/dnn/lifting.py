@@ -219,7 +219,8 @@ def _extents(
     strays = np.bincount(block[(base[slot] != lead) & (slot != lead)], minlength=len(is_linked))
     relative = is_linked & leads & (strays == 0)
     extent = np.where(relative[block], ratio[slot] * sizes[lead], presolve.extents[slot])
-    return np.maximum((extent / sizes[slot]) ** 2, LEAST_EXTENT), relative
+    with np.errstate(over="ignore"):
+        return np.maximum((extent / sizes[slot]) ** 2, LEAST_EXTENT), relative
 
 
 def _constraints(

@@ -26,6 +26,8 @@ class DnnSettings(NamedTuple):
     """Whether its one clique is a whole tree, taken as one."""
     qop: Callable[[Form], QopAnswer] = lambda form: QopAnswer(Solution())
     """It gives a point to centre on, and witnesses that a conic solver cannot give."""
+    own_qop: Callable[[], QopAnswer] | None = None
+    """For a tree that is taken as one clique, its QOP, which the exactness report needs anyway."""
     qop_is_unbounded: Callable[[Form], bool] | None = None
     """A relaxation can be unbounded with no ray for a conic solver to find. A curve xx' of the QOP
     is then the proof."""

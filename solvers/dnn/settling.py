@@ -80,7 +80,8 @@ class Settling:
 
     def _work(self) -> Solution | None:
         retries, form = self.retries, self.retries.form
-        qop = self.settings.qop(form)
+        own = self.settings.own_qop if self.settings.spans_tree and not self.is_small else None
+        qop = own() if own else self.settings.qop(form)
         if qop.solution.value == -np.inf and retries.doubt.any():
             higher = self.settings.qop(raised(form, retries.doubt))
             qop = higher._replace(solution=higher.solution._replace(bound=-np.inf))

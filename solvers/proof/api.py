@@ -16,7 +16,7 @@ from blockclique.proof.checker import MOST_LEMMAS, VERSION, monomial_limit
 from blockclique.proof.model import ExactModel
 from blockclique.proof.point import Point
 from blockclique.proof.tables import Refused, Tables
-from blockclique.solvers.api import _workers
+from blockclique.solvers.api import count_workers
 from blockclique.solvers.backends import get_backend
 from blockclique.solvers.proof.bound import Bound, lower_bound
 from blockclique.solvers.proof.constraints import Constraints, choose_origin
@@ -71,7 +71,9 @@ def prove(
     """
     _check(problem, tolerance, solver, time_limit, search_time)
     deadline = None if time_limit in (None, np.inf) else time.perf_counter() + time_limit
-    settings = Settings(float(tolerance), solver, deadline, float(search_time), _workers(workers))
+    settings = Settings(
+        float(tolerance), solver, deadline, float(search_time), count_workers(workers)
+    )
     start = None if x is None else _point(problem, x)
     with np.errstate(all="ignore"), threadpool_limits(1, user_api="blas"):
         proof = _attempt(ExactModel(problem, choose_origin(problem)), settings, start)

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from blockclique.arrays import Floats, Ints
-from blockclique.solvers.backends.conic import ConicModel
 from blockclique.solvers.backends.stack import Batch, cut
 from blockclique.solvers.checks.attempts import Attempt, Standard, proves_infeasible
 from blockclique.solvers.checks.conic import scratch_size
@@ -121,6 +120,8 @@ class Retries:
         """
         if self.is_done or not np.isfinite(self.last.value[0]) or self.last.bound[0] > -np.inf:
             return
+        if self.found and self.ceiling - self.bound <= self.target(self._best()[0].point):
+            return
         batch = self.last.batch
         margin = MARGIN * self.run.request(self.batches.backend, sharpen=SHARPER).tolerance
         model = batch.model._replace(c=batch.model.c - margin * _signed_columns(batch))
@@ -167,7 +168,7 @@ class Retries:
         floor = min(self.batches.standard.floor[self.clique], np.abs(value).max(initial=0.0))
         return max(float(np.abs(value * point[i] * point[j]).sum()), floor)
 
-    def target(self, point: Floats) -> float:
+    def target(self, point: Any) -> float:
         """The error that is sought."""
         return min(self.run.tolerance * self.scale(point), self.allowance)
 
@@ -176,8 +177,7 @@ class Retries:
         if not self.found:
             return Solution(self.bound)
         best = self._best()[0]
-        error = min(best.error, max(self.ceiling - best.value, 0.0))
-        return best._replace(bound=self.bound, error=error)
+        return best._replace(bound=self.bound, error=self._error(best))
 
     def gap(self) -> float:
         """The error of `best`, or inf if its point is not feasible."""
@@ -226,14 +226,16 @@ class Retries:
             return "its point is not feasible"
         return "its multipliers prove no bound" if self.found else "gave no proof"
 
+    def _error(self, solution: Solution) -> float:
+        return min(solution.error, max(self.ceiling - solution.value, 0.0))
+
     def _best(self) -> tuple[Solution, float, Attempt]:
         def key(found: tuple[Solution, float, Attempt]) -> tuple[float, float]:
             solution, violation, attempt = found
             own_gap = attempt.residuals[0, 2] * attempt.batch.scale[0]
             gap = abs(solution.value - self.bound) if self.bound > -np.inf else own_gap
-            return max(violation, self.run.tolerance), min(
-                gap, np.finfo(float).max
-            ) + solution.error
+            error = min(gap, np.finfo(float).max) + self._error(solution)
+            return max(violation, self.run.tolerance), error
 
         return min(reversed(self.found), key=key)
 
