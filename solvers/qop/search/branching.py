@@ -81,11 +81,11 @@ class BranchAndBound:
         status = Status.ERROR if answer.claim is Status.ERROR else Status.INACCURATE
         return evidence.result(status, f"SCIP said {answer.word!r}, {self._objection()}")
 
-    def trial(self, clock: Clock) -> None:
+    def trial(self, clock: Clock, nodes: int = TRIAL_NODES) -> None:
         """A short run in the variables' natural sizes, which may settle an easy model."""
         incumbent = self.incumbent
         scaled = scale(incumbent.model, incumbent.sizes, 1.0, self.tolerances)
-        self._round(scaled, clock.share(TRIAL_SHARE), TRIAL_NODES)
+        self._round(scaled, clock.share(TRIAL_SHARE), nodes)
         if incumbent.x is None and not self.is_over():
             # In a very wide box SCIP may find nothing, and only a point can narrow the box.
             incumbent.offer(np.zeros(len(scaled.unit)), OPEN_WORK)

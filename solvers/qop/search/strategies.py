@@ -28,8 +28,8 @@ Relaxation = Callable[[Form, float | None, float], tuple[float, Floats | None]]
 GRACE = 0.4
 # Of the time that is left, the shares of the relaxation and of each local search.
 RELAXATION_SHARE, LOCAL_SHARE = 0.6, 0.25
-# Above this order a relaxation costs more than a trial run of SCIP, which then goes first.
-DEAR_ORDER = 200
+# Above this order a relaxation costs more than this many nodes of SCIP, which then go first.
+DEAR_ORDER, DEAR_NODES = 200, 1_000
 # Above this one it takes hours.
 LARGEST_RELAXED = 1_500
 # Starts for the local search: before the relaxation, from its matrix, and if a gap is left.
@@ -108,7 +108,7 @@ class _HardClique:
         self.evidence.proved = interval_bound(self.incumbent.model)
         self._search_locally(None, FIRST_STARTS, n)
         if form.order > DEAR_ORDER and self._is_open():
-            self.scip.trial(self.clock)
+            self.scip.trial(self.clock, DEAR_NODES)
         if relaxation and form.order <= LARGEST_RELAXED and self._is_open():
             X = self._relax(form, relaxation)
             if X is not None and np.isfinite(X).all():
