@@ -13,10 +13,10 @@ from blockclique.solvers.qop.solver import RATIONAL_FIRST, QopSettings, QopSolve
 from blockclique.solvers.result import Status
 from blockclique.solvers.run import Run
 from blockclique.solvers.small.front import small_programs
-from blockclique.solvers.tree.cliques import gather
+from blockclique.solvers.tree.cliques import as_one_clique, gather
 from blockclique.solvers.tree.decomposition import Decomposition
 from blockclique.solvers.tree.feasibility import restore
-from blockclique.solvers.tree.presolve import Presolve
+from blockclique.solvers.tree.presolve import Presolve, forced_zero
 from blockclique.solvers.tree.solver import Solution
 from blockclique.solvers.tree.sweep import sweep
 from blockclique.solvers.tree.table import Table
@@ -100,6 +100,12 @@ def own_qop(parts: Decomposition, run: Run) -> QopAnswer:
 
 def ask_qop(run: Run, form: Form) -> QopAnswer:
     """One form's QOP, along its own tree of cliques."""
+    # Fixing variables can leave constraints on the anchor alone, which no clique would own.
+    if forced_zero(as_one_clique(form))[0]:
+        return QopAnswer(Solution.infinite(np.inf), is_exact=True)
+    start, _, j, _, _ = form.quadratics
+    has_variable = np.repeat(np.maximum.reduceat(j, start[:-1]) > 0, np.diff(start))
+    form = form._replace(quadratics=form.quadratics.where(has_variable))
     tree = find_tree(form)
     presolve = Presolve(gather(form, tree))
     return _answer(QuickSweep.of(presolve, run, careful=form.order <= RATIONAL_FIRST), tree, run)
