@@ -3,6 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := pyproject.toml $(shell find core generators solvers analysis cli \
 	-name __pycache__ -prune -o -print)
+STRESSED := exact native scip highs ipopt clarabel scs csdp dsdp sdpa-program
 
 .PHONY: demo test results paper stress install clean
 
@@ -20,11 +21,15 @@ paper: install
 	rm -rf results/paper
 	$(BIN)/blockclique run paper -o results/paper
 
-# Exit code 1 says that a solver gave a wrong answer, which is expected here.
+# It needs the programs csdp, dsdp5 and sdpa, which Debian has as coinor-csdp, dsdp and sdpa.
+# Exit code 1 says that a solver gave a wrong answer, which is expected here. A Rust backtrace
+# would put this machine's paths into a case's log.
 stress: install
 	rm -rf results/stress
-	$(BIN)/blockclique stress --solver clarabel --solver scs --solver scip \
-		--cliques 3 --time-limit 5 --budget 900 -o results/stress || [ $$? = 1 ]
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check casadi
+	RUST_BACKTRACE=0 $(BIN)/blockclique stress $(addprefix --solver ,$(STRESSED)) \
+		--formulation reduced --cliques 3 --time-limit 3 --budget 600 -o results/stress \
+		|| [ $$? = 1 ]
 
 install: .venv/installed
 
