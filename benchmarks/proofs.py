@@ -50,7 +50,7 @@ def widths(options: argparse.Namespace) -> bool:
             families, CLIQUES_AND_ORDERS, range(options.seeds)
         ):
             arguments = {"cliques": cliques, "order": order, "seed": len(SHAPES) * seed + number}
-            problem = generate(family, shape=shape, plant=False, **arguments).problem
+            problem = generate(family, shape=shape, plant=False, version=2, **arguments).problem
             if certify(problem).certified:
                 instance = prove(problem)
                 found.append(width(instance.bracket) if check_certificate(instance) else math.inf)
@@ -66,7 +66,7 @@ def widths(options: argparse.Namespace) -> bool:
 
 def scale(options: argparse.Namespace) -> bool:
     clock = time.process_time if options.cpu else time.perf_counter
-    warm = generate("complementarity", cliques=50, plant=False).problem
+    warm = generate("complementarity", cliques=50, plant=False, version=2).problem
     solve(warm), prove(warm)
     print(
         "| Shape | Cliques | Solve | Prove | Check | Ratio | Width |\n|---|--:|--:|--:|--:|--:|--:|"
@@ -75,7 +75,9 @@ def scale(options: argparse.Namespace) -> bool:
     for shape, cliques in itertools.product(
         options.shapes, (options.cliques // 10, options.cliques)
     ):
-        problem = generate("complementarity", cliques=cliques, shape=shape, plant=False).problem
+        problem = generate(
+            "complementarity", cliques=cliques, shape=shape, plant=False, version=2
+        ).problem
         marks = [clock()]
         solve(problem)
         marks.append(clock())

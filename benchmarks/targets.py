@@ -2,8 +2,8 @@
 
     python benchmarks/targets.py [NAME ...]
 
-Each section runs alone. Together they take about six minutes, apart from `dense`, which runs only
-when it is named. Use a quiet machine. Every timed solve is checked against the planted optimum.
+Each section runs alone. Together they take about six minutes. Use a quiet machine. Every timed
+solve is checked against the planted optimum.
 
 The instances are of generator version 2. Clarabel needs several times the iterations on version 1,
 so the ratios against it are given for both.
@@ -210,18 +210,8 @@ def parallel() -> Iterator[Line]:
             yield f"{setting}, {shape}, {size:,}", f"{one / two:.2f} x ({1e3 * one:,.1f} ms alone)"
 
 
-def dense() -> Iterator[Line]:
-    """How far SCS takes one matrix at 1e-4. large.py has the native solver's figures."""
-    for cliques in (100, 150):
-        instance = planted("complementarity", cliques)
-        result = solve(instance.problem, "dense", "scs", tolerance=1e-4, time_limit=400)
-        error = instance.scaled_error(result.value)
-        figure = f"{result.status}, {result.seconds:.0f} s, error {error:.0e}"
-        yield f"order {3 * cliques + 1}", figure
-
-
 COMPARISONS: dict[str, Callable[[], Iterator[Line]]] = {
-    comparison.__name__: comparison for comparison in (tree, native, mixed, scale, parallel, dense)
+    comparison.__name__: comparison for comparison in (tree, native, mixed, scale, parallel)
 }
 
 if __name__ == "__main__":
@@ -230,6 +220,6 @@ if __name__ == "__main__":
     elif unknown := set(sys.argv[1:]) - set(COMPARISONS):
         raise SystemExit(f"unknown: {', '.join(unknown)}; choose from {', '.join(COMPARISONS)}")
     else:
-        for name in sys.argv[1:] or [name for name in COMPARISONS if name != "dense"]:
+        for name in sys.argv[1:] or COMPARISONS:
             for label, figure in COMPARISONS[name]():
                 print(f"{name:9}{label:38}{figure}", flush=True)

@@ -22,13 +22,15 @@ def precise_sums(
     Each sum is carried in three doubles, so it is right to its last place unless its terms cancel
     by a factor of 1e30.
     """
-    a, b, c = (np.require(f, float, "CW") for f in (a, b, np.ones(len(a)) if c is None else c))
+    a, b, c = (
+        np.require(f, float, ("C", "W")) for f in (a, b, np.ones(len(a)) if c is None else c)
+    )
     return _sums(as_indices(group), int(count), a, b, c)
 
 
 def precise_quadratic(Q: Any, c: Floats, constant: float, x: Floats) -> float:
     """`x'Qx + c'x + constant` for a CSR matrix Q, summed as in `precise_sums`."""
-    entries, c, x = (np.require(array, float, "CW") for array in (Q.data, c, x))
+    entries, c, x = (np.require(array, float, ("C", "W")) for array in (Q.data, c, x))
     return _quadratic(as_indices(Q.indptr), as_indices(Q.indices), entries, c, float(constant), x)
 
 

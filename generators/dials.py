@@ -20,14 +20,14 @@ def _dial(top: int, description: str, changes_answer: bool = False) -> Dial:
     return Dial(description, range(1, top + 1), changes_answer)
 
 
-RESTATING_DIALS = {
+UNPLANTED_DIALS = {
     "variable-scale": _dial(6, "each variable is scaled by up to 8^level either way"),
     "row-scale": _dial(6, "each row is scaled by up to 16^level either way"),
     "large-objective": _dial(6, "the objective is multiplied by 64^level"),
     "small-objective": _dial(6, "the objective is divided by 16^level"),
     "permutation": _dial(2, "the variables are shuffled, and at level 2 the rows too"),
 }
-DIALS = RESTATING_DIALS | {
+DIALS = UNPLANTED_DIALS | {
     "redundant-rows": _dial(4, "each clique gets `level` multiples of its equality"),
     "dependent-rows": _dial(5, "each clique gets an equality within 64^-level of its own"),
     "no-interior": _dial(4, "a share 2^level / 16 of the cliques has no strictly feasible point"),

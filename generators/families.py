@@ -11,7 +11,7 @@ from blockclique.arrays import Ints
 from blockclique.errors import InputError
 from blockclique.generators.arguments import one_of, whole_number
 from blockclique.generators.binary import binary_plan
-from blockclique.generators.dials import DIALS, NONCONVEX_DIALS, RESTATING_DIALS
+from blockclique.generators.dials import DIALS, NONCONVEX_DIALS, UNPLANTED_DIALS
 from blockclique.generators.draws import Draws
 from blockclique.generators.plan import Kind, Plan
 from blockclique.generators.shapes import shape_parents
@@ -31,7 +31,7 @@ class Family:
     default_cliques: int | None = None
     options: Mapping[str, str] = field(default_factory=dict)
     """Its own keyword arguments, and what they mean."""
-    dials: tuple[str, ...] = tuple(RESTATING_DIALS)
+    dials: tuple[str, ...] = tuple(UNPLANTED_DIALS)
     gap: bool = False
     """Whether `dnn` is proved to be below `optimum`."""
     unplanted: bool = True

@@ -8,7 +8,7 @@ import numpy as np
 from blockclique.errors import InputError
 from blockclique.generators.arguments import one_of, whole_number
 from blockclique.generators.build import build
-from blockclique.generators.dials import DIALS, RESTATING_DIALS
+from blockclique.generators.dials import DIALS, UNPLANTED_DIALS
 from blockclique.generators.families import FAMILIES, class_kinds, normal_options, plan_tree
 from blockclique.generators.plan import Plan
 from blockclique.generators.shapes import SHAPES, number_blocks, rooted_blocks, shape_parents
@@ -236,7 +236,7 @@ def _dial_levels(dials: Any, parameters: Mapping[str, Any]) -> dict[str, int]:
     for name in levels:
         if name not in FAMILIES[family].dials:
             raise InputError(f"the dial {name} does not apply to {family}")
-        if name in RESTATING_DIALS:
+        if name in UNPLANTED_DIALS:
             continue
         if not parameters["plant"]:
             raise InputError(f"the dial {name} needs a planted instance")
@@ -244,9 +244,9 @@ def _dial_levels(dials: Any, parameters: Mapping[str, Any]) -> dict[str, int]:
             raise InputError(f"the dial {name} changes the tree, so it cannot take a graph")
         if (parameters["order"] or min(map(len, shape))) < 3:
             raise InputError(f"the dial {name} needs cliques of order 3 or more")
-    endings = [name for name in levels if DIALS[name].changes_answer]
-    if len(endings) > 1:
-        raise InputError(f"the dials {endings[0]} and {endings[1]} exclude each other")
+    decisive = [name for name in levels if DIALS[name].changes_answer]
+    if len(decisive) > 1:
+        raise InputError(f"the dials {decisive[0]} and {decisive[1]} exclude each other")
     return levels
 
 

@@ -130,8 +130,8 @@ def _add_campaign(page: Page, jobs: Any, rows: Rows, shift: float, is_brief: boo
     sections |= {} if is_brief else contents.pooled(jobs, shift)
     taken = {exhibit.name for exhibit in page.exhibits}
     wanted = set(() if is_declared else MAIN)
-    for section, exhibits in sections.items():
-        for exhibit in exhibits:
+    for section, made in sections.items():
+        for exhibit in made:
             while exhibit.name in taken:
                 exhibit.name += "-default"
             taken.add(exhibit.name)

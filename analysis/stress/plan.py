@@ -60,9 +60,9 @@ def plan(
         The steps, in order.
     """
     from blockclique import generators
-    from blockclique.generators.dials import DIALS, RESTATING_DIALS
+    from blockclique.generators.dials import DIALS, UNPLANTED_DIALS
 
-    known = DIALS if plant else RESTATING_DIALS
+    known = DIALS if plant else UNPLANTED_DIALS
     tops = {name: dial.levels[-1] for name, dial in known.items()} | {SIZE: len(SIZES)}
     names = [values.choice("--dial", name, [BASELINE, *DIALS, SIZE]) for name in dials]
     if stray := [name for name in names if name not in (BASELINE, *tops)]:

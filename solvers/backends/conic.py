@@ -64,4 +64,4 @@ class ConicSolution(NamedTuple):
     seconds: float = 0.0
     """Time inside the solver, its set-up included."""
     build_seconds: float = 0.0
-    """Time spent in restating the model for the solver, which is not the solver's own."""
+    """Time spent in converting the model for the solver, which is not the solver's own."""

@@ -118,15 +118,15 @@ class Settling:
                     np.where(best > DUST * retries.presolve.sizes, best, retries.presolve.sizes)
                 )
         self._borrow(qop)
-        best = retries.best()
+        found = retries.best()
         if (
             retries.is_careful
             and qop.is_exact
             and retries.is_done
-            and best.bound == retries.ceiling
+            and found.bound == retries.ceiling
         ):
             # The optimum is known exactly, and a parent that is flat along it needs to hear that.
-            return retries.result()._replace(value=best.bound, error=0.0)
+            return retries.result()._replace(value=found.bound, error=0.0)
         return None
 
     def _solve_again(self, point: Floats | None) -> None:

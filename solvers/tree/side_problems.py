@@ -77,7 +77,7 @@ def recession_form(form: Form, by_trace: bool = False) -> Form:
     every = np.arange(form.order)
     signs = np.where(every == 0, -1.0, 1.0)
     if by_trace:
-        products = Monomials(*cone.twins.T, np.full(len(cone.twins), -2.0))
+        products = Monomials(cone.twins[:, 0], cone.twins[:, 1], np.full(len(cone.twins), -2.0))
         trace = Monomials(
             *map(np.concatenate, zip(sum_of_squares(every, signs), products, strict=True))
         )
