@@ -1,8 +1,8 @@
 """A method is run again, harder, for as long as that can turn a refusal into an answer.
 
-A pass for care sends doubtful cliques through every exact step. A pass for accuracy gives each
-clique its share of the error that the whole may have. Last comes the plain form, in which nothing
-is shifted or rounded.
+A pass for care sends doubtful cliques through every exact step. A pass for accuracy asks more of
+the solver, and gives each clique its share of the error that the whole may have. A large tree is
+first tried without the shares. Last comes the plain form, in which nothing is shifted or rounded.
 """
 
 from typing import NamedTuple
@@ -109,9 +109,11 @@ def _passes(parts: Decomposition, run: Run, task: Task) -> Pass:
         if is_short:
             if accuracy_passes == ACCURACY_PASSES or not verdict.error < GAIN * previous:
                 break
-            accuracy_passes, previous = accuracy_passes + 1, verdict.error
-            weights = np.where(outcome.weights > 0, outcome.weights, 1.0)
-            run.allowance = AIM * verdict.allowed / len(weights) / np.minimum(weights, 1e300)
+            # Only the sum of the errors counts, and a clique that misses its share is dear to mend.
+            if run.sharpen > 1 or len(outcome.weights) <= FEW_CLIQUES:
+                accuracy_passes, previous = accuracy_passes + 1, verdict.error
+                weights = np.where(outcome.weights > 0, outcome.weights, 1.0)
+                run.allowance = AIM * verdict.allowed / len(weights) / np.minimum(weights, 1e300)
             shortfall = run.sharpen * verdict.error / (AIM * verdict.allowed)
             run.sharpen = float(np.clip(shortfall, LEAST_SHARPENING, MOST_SHARPENING))
         elif run.care is None and not _has_searched(run):
