@@ -1,10 +1,10 @@
-"""The targets of the splitting method, for docs/native.md.
+"""The targets of the splitting method, for docs/performance.md.
 
     python benchmarks/large.py [SECTION ...] [--public FOLDER]
 
 bounds     each file of FOLDER/bounds.csv to 1e-4, within two minutes
-nug12      against SCS, which gets 50 times our time
-trees      `dense` at order 301 to 1e-4, against SCS, which gets 5 times our time
+nug12      50 times as fast as SCS
+trees      `dense` at order 301 to 1e-4, 5 times as fast as SCS
 thousand   `dense` at order 1,000: the bracket within five minutes
 
 Run it on a quiet machine. Everything runs on one core. The exit code is 1 if a target is missed.
@@ -21,7 +21,7 @@ from blockclique.generators import generate
 from blockclique.solvers import Result, solve
 
 ACCURACY = 1e-4
-FILE_SECONDS, THOUSAND_SECONDS = 120, 300
+FILE_SECONDS, SCS_SECONDS, THOUSAND_SECONDS = 120, 60, 300
 NUG12_RATIO, TREE_RATIO = 50, 5
 TREES = (("complementarity", "random"), ("linear", "path"), ("mixed", "random"))
 
@@ -47,8 +47,9 @@ def reaches(result: Result, wanted: float, optimum: float) -> bool:
 
 
 def against_scs(problem: Problem, method: str, ours: Result, ratio: float) -> Line:
-    """SCS is stopped a little past the ratio, so the ratio of a stopped run is a lower bound."""
-    theirs = run(problem, method, "scs", 1.05 * ratio * ours.seconds, ACCURACY)
+    """SCS gets a minute, or more if the ratio asks for it. A stopped run gives a lower bound."""
+    seconds = max(SCS_SECONDS, 1.05 * ratio * ours.seconds)
+    theirs = run(problem, method, "scs", seconds, ACCURACY)
     measured, finished = theirs.seconds / ours.seconds, theirs.status == "optimal"
     words = (
         f"{describe(ours)}; SCS {describe(theirs)}; {'' if finished else 'over '}{measured:.1f}x"

@@ -12,6 +12,7 @@ from blockclique import Problem, read
 from blockclique.generators import generate
 from blockclique.solvers import solve
 from blockclique.solvers.backends import get_backend, isolation
+from blockclique.solvers.dnn.settling import Settling
 from support import CASES
 
 FREE = -np.inf
@@ -60,6 +61,17 @@ def test_optimal_is_within_the_relative_tolerance_however_much_cancels(method, r
     if result.status == "optimal":
         assert result.value == pytest.approx(instance.optimum, rel=relative)
         assert result.value == pytest.approx(result.bound, rel=relative)
+
+
+def test_errors_that_add_up_over_a_large_tree_are_not_mended_clique_by_clique(monkeypatch):
+    mended, result_of = [], Settling.result
+    monkeypatch.setattr(Settling, "result", lambda own: mended.append(own) or result_of(own))
+    instance = generate("complementarity", cliques=1000, seed=1, version=1)
+    assert solve(instance.problem).residuals["relative_error"] > 1e-5
+    result = solve(instance.problem, relative_tolerance=1e-5)
+    assert result.status == "optimal" and result.bound <= instance.optimum
+    assert result.value == pytest.approx(instance.optimum, rel=1e-5)
+    assert len(mended) < 10
 
 
 @pytest.mark.parametrize("iterations", [1, 3, 5])
