@@ -1,5 +1,7 @@
 """Tell a false claim that a sound solver can make from a real error."""
 
+import math
+import sys
 from typing import Any
 
 from blockclique.analysis.adapters.reply import Reply
@@ -40,6 +42,10 @@ def excuse(
     if not (is_false and (setting.plugin or setting.raw)) or judgement.reference is None:
         return
     tolerance, allowed = setting.tolerance, allowed_violation(setting.tolerance)
+    if judgement.outcome == "wrong value" and _is_lost_in_rounding(instance, reply, judgement):
+        judgement.outcome = "within tolerance"
+        judgement.template += "; its point ran so far that the two differ only by rounding"
+        return
     sides = [(reply.x_value, reply.residuals["point"])] if reply.x is not None else []
     is_too_good = (reply.value < judgement.reference) != instance.problem.maximize
     if reply.matrix is not None or reply.packed is not None:
@@ -64,3 +70,11 @@ def excuse(
             f"violates the constraints by {violation:.1e}, "
             f"{'within' if violation <= own else 'beyond'} its own tolerance of {own:g}"
         )
+
+
+def _is_lost_in_rounding(instance: Instance, reply: Reply, judgement: Judgement) -> bool:
+    """Whether a local solver followed an unbounded objective until its terms swallowed it."""
+    if reply.x is None or reply.x_value is None or math.isfinite(judgement.reference or 0.0):
+        return False
+    rounding = sys.float_info.epsilon * instance.problem.magnitude(reply.x)
+    return abs(reply.value - reply.x_value) <= rounding < math.inf

@@ -91,3 +91,14 @@ def test_a_value_that_is_not_good_enough_needs_a_dual_solution_too(sdpa):
     said["feasibility_tolerance"] = 1e-2
     assert outcome(instance, setting, path, **said, dual=[y]) == "within tolerance"
     assert outcome(instance, setting, path, **said, dual=[2]) == "wrong value"
+
+
+@pytest.mark.parametrize(("far", "expected"), [(2.0**52, "within tolerance"), (1e6, "wrong value")])
+def test_a_local_solver_that_runs_away_is_excused_only_for_rounding(far, expected):
+    # (x - y)^2 - x falls along x = y, where its terms grow with the square.
+    instance = Instance(Problem.from_matrices(Q=[[1, -1], [-1, 1]], c=[-1, 0]), optimum=-inf)
+    reply = parse_reply({"status": "optimal", "value": -far / 2, "x": [far, far]}, instance.problem)
+    reply.attained = True
+    judgement = judge(instance, reply, QOP.tolerance, relaxed=False, local=True)
+    excuse(instance, QOP, reply, judgement)
+    assert (reply.x_value, judgement.outcome) == (-far, expected)
