@@ -1,3 +1,0 @@
-#!/bin/sh
-# Run from the folder in which the stress test was started.
-blockclique stress --replay results/stress/cases/clarabel-lifted_wrong-value_variable-scale_564193/shrunk --solver clarabel --formulation lifted --tolerance 0.0001 --time-limit 5

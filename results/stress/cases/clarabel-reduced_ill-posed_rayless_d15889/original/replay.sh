@@ -1,0 +1,3 @@
+#!/bin/sh
+# Run from the folder in which the stress test was started.
+blockclique stress --replay results/stress/cases/clarabel-reduced_ill-posed_rayless_d15889/original --solver clarabel --formulation reduced --tolerance 0.0001 --time-limit 3

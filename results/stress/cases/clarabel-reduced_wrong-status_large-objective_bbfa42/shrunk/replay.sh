@@ -1,0 +1,3 @@
+#!/bin/sh
+# Run from the folder in which the stress test was started.
+blockclique stress --replay results/stress/cases/clarabel-reduced_wrong-status_large-objective_bbfa42/shrunk --solver clarabel --formulation reduced --tolerance 0.0001 --time-limit 3

@@ -1,0 +1,3 @@
+#!/bin/sh
+# Run from the folder in which the stress test was started.
+blockclique stress --replay results/stress/cases/csdp-reduced_wrong-value_dependent-rows_922b7e/original --solver csdp --formulation reduced --tolerance 0.0001 --time-limit 3

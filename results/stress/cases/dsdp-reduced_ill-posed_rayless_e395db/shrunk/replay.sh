@@ -1,0 +1,3 @@
+#!/bin/sh
+# Run from the folder in which the stress test was started.
+blockclique stress --replay results/stress/cases/dsdp-reduced_ill-posed_rayless_e395db/shrunk --solver dsdp --formulation reduced --tolerance 0.0001 --time-limit 3

@@ -1,0 +1,3 @@
+#!/bin/sh
+# Run from the folder in which the stress test was started.
+blockclique stress --replay results/stress/cases/dsdp-reduced_wrong-status_infeasible_49e162/original --solver dsdp --formulation reduced --tolerance 0.0001 --time-limit 3

@@ -1,0 +1,3 @@
+#!/bin/sh
+# Run from the folder in which the stress test was started.
+blockclique stress --replay results/stress/cases/scs-reduced_within-tolerance_steep_9881bd/original --solver scs --formulation reduced --tolerance 0.0001 --time-limit 3
