@@ -9,24 +9,25 @@ from blockclique.formats.text import Source, quoted
 from blockclique.problem import Problem
 
 # Possessive quantifiers throughout: no input can make a pattern backtrack.
-_NUMBER = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?+[0-9]++)?+"
+# Groups are atomic and never possessive, which Python matches wrongly before 3.11.5.
+_NUMBER = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?>(?:[eE][+-]?+[0-9]++)?)"
 _PLAIN = r"[^-+\s*^:<>=\[\]]"
-_NAME = rf"(?![0-9.,;/]){_PLAIN}++(?:\[[^\s*^:<>=\[\]]*+\]{_PLAIN}*+)*+"
+_NAME = rf"(?![0-9.,;/]){_PLAIN}++(?>(?:\[[^\s*^:<>=\[\]]*+\]{_PLAIN}*+)*)"
 _VALUE = rf"([+-]?+)\s*+({_NUMBER}|(?i:infinity|inf)(?!{_PLAIN}))"
 _RELATION = r"(<=|=<|>=|=>|==|<|>|=)"
 
 _TERM = re.compile(
-    rf"\s*+([+-]\s*+[+-]?+\s*+)?+(?:({_NUMBER})\s*+(?:\*\s*+(?=\S))?+)?+"
-    rf"(?:({_NAME})\s*+(?:\^\s*+({_NUMBER})|(\*)?+\s*+({_NAME}))?+)?+"
+    rf"\s*+(?>([+-]\s*+[+-]?+\s*+)?)(?>(?:({_NUMBER})\s*+(?>(?:\*\s*+(?=\S))?))?)"
+    rf"(?>(?:({_NAME})\s*+(?>(?:\^\s*+({_NUMBER})|(?>(\*)?)\s*+({_NAME}))?))?)"
 )
 _LABEL = re.compile(r"\s*+([^\s:<>=]++)[ \t]*+:(?!:)")
 _LEFT_SIDE = re.compile(rf"\s*+{_VALUE}\s*+{_RELATION}")
 _RIGHT_SIDE = re.compile(rf"\s*+{_RELATION}\s*+{_VALUE}")
 _ROW_END = re.compile(r"[^\S\n]*+(?:\n|\Z)|\s++[^\s:<>=]++[ \t]*+:")
-_CLOSE = re.compile(rf"\s*+\](?:\s*+/\s*+({_NUMBER}))?+")
+_CLOSE = re.compile(rf"\s*+\](?>(?:\s*+/\s*+({_NUMBER}))?)")
 _VARIABLE = re.compile(rf"\s*+({_NAME})")
 _FREE = re.compile(rf"\s++free(?!{_PLAIN})", re.IGNORECASE)
-_SET = re.compile(r"\s*+(?:([^\s:]++)\s*+:(?!:)\s*+)?+[sS]([12])\s*+::")
+_SET = re.compile(r"\s*+(?>(?:([^\s:]++)\s*+:(?!:)\s*+)?)[sS]([12])\s*+::")
 _MEMBER = re.compile(rf"\s*+({_NAME})\s*+:\s*+[+-]?+{_NUMBER}")
 _SET_TYPE = re.compile(rf"\s*+=\s*+[sS]([12])(?!{_PLAIN})")
 _WORD = re.compile(r"\s*+(\S{0,300}+)")

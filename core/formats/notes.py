@@ -10,7 +10,7 @@ from blockclique.formats.text import Source, spell
 from blockclique.instance import Instance
 from blockclique.problem import Problem
 
-_OPENING = re.compile(r"(?:\s*+[\\*!][^\n]*+)*+")
+_OPENING = re.compile(r"(?>(?:\s*+[\\*!][^\n]*+)*)")
 _NOTE = re.compile(r"^[ \t]*+[\\*!][ \t]*+([^:\n]++):[ \t]*+([^\n]*)", re.MULTILINE)
 _ON_ONE_LINE = re.compile(
     r"\s*+(?:[^\n]++\n\s*+){3}[^\n|]++\|(\s*+Written\s++by\s++blockclique[^\n]*+)", re.IGNORECASE
