@@ -10,6 +10,8 @@ from numba.core.options import DefaultOptions
 
 Returned = TypeVar("Returned")
 
+TESTED = {(0, 68)}
+"""The releases of numba with which `compiler` is used. Any other compiles in its own, slower way."""
 IN_PLACE = {"_nrt": False} if hasattr(DefaultOptions, "_nrt") else {}
 """No reference counts. The switch is private to numba, so it is used only where it exists."""
 
@@ -26,10 +28,20 @@ class _Cache(FunctionCache):
             return None
 
 
-def compiled(function: Callable[..., Returned], **options: Any) -> Callable[..., Returned]:
-    """Compile on first use, without the GIL, and cache the result where that is possible."""
+def compiled(
+    function: Callable[..., Returned], long_loops: bool = False, **options: Any
+) -> Callable[..., Returned]:
+    """Compile on first use, without the GIL, and cache the result where that is possible.
+
+    Only `long_loops` are sure to be vectorised.
+    """
     settings = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
-    dispatcher = numba.njit(**settings)(function)
+    if numba.version_info.short in TESTED and not long_loops and not numba.config.DISABLE_JIT:
+        from blockclique import compiler
+
+        dispatcher = compiler.dispatcher(function, settings)
+    else:
+        dispatcher = numba.njit(**settings)(function)
     # RuntimeError: neither the install folder nor the user's cache folder is writable.
     with contextlib.suppress(RuntimeError):
         dispatcher._cache = _Cache(function)

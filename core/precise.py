@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from blockclique.arrays import Bools, Floats, Ints, as_indices
-from blockclique.jit import compiled, compiled_in_place
+from blockclique.jit import compiled_in_place
 
 # Dekker's constant, 2^27 + 1, which cuts a double into two halves whose products are exact.
 SPLITTER = 134217729.0
@@ -25,7 +25,9 @@ def precise_sums(
     a, b, c = (
         np.require(f, float, ("C", "W")) for f in (a, b, np.ones(len(a)) if c is None else c)
     )
-    return _sums(as_indices(group), int(count), a, b, c)
+    parts, exact = np.zeros((3, count)), np.ones(count, dtype=bool)
+    _sums(as_indices(group), a, b, c, parts, exact)
+    return parts[0], exact
 
 
 def precise_quadratic(Q: Any, c: Floats, constant: float, x: Floats) -> float:
@@ -75,22 +77,14 @@ def _rounded(total: Sum) -> tuple[float, bool]:
     return high + (lost + low), exact and lost == 0
 
 
-@compiled
-def _sums(group: Ints, count: int, a: Floats, b: Floats, c: Floats) -> tuple[Floats, Bools]:
-    parts, rounded = np.zeros((3, count), np.float64), np.zeros(count, np.bool_)
+@compiled_in_place
+def _sums(group: Ints, a: Floats, b: Floats, c: Floats, parts: Floats, exact: Bools) -> None:
     for t in range(len(group)):
         g = group[t]
-        total = _add((parts[0, g], parts[1, g], parts[2, g], not rounded[g]), a[t], b[t], c[t])
-        parts[0, g], parts[1, g], parts[2, g], rounded[g] = (
-            total[0],
-            total[1],
-            total[2],
-            not total[3],
-        )
-    exact = np.zeros(count, np.bool_)
-    for g in range(count):
-        parts[0, g], exact[g] = _rounded((parts[0, g], parts[1, g], parts[2, g], not rounded[g]))
-    return parts[0], exact
+        total = (parts[0, g], parts[1, g], parts[2, g], exact[g])
+        parts[0, g], parts[1, g], parts[2, g], exact[g] = _add(total, a[t], b[t], c[t])
+    for g in range(len(exact)):
+        parts[0, g], exact[g] = _rounded((parts[0, g], parts[1, g], parts[2, g], exact[g]))
 
 
 @compiled_in_place

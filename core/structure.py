@@ -8,7 +8,7 @@ import numpy as np
 
 from blockclique.arrays import Ints, as_indices, offsets, segment_ids
 from blockclique.form import Form
-from blockclique.jit import compiled
+from blockclique.jit import compiled_in_place
 
 CONSTANT = np.zeros(1, dtype=np.int32)
 
@@ -133,31 +133,38 @@ def tree_of_graph(
     )
 
 
-@compiled
 def group_by(keys: Ints, count: int) -> tuple[Ints, Ints]:
     """A stable counting sort: where each key's run starts, and the positions in that order."""
-    start = np.zeros(count + 2, np.int64)
-    for k in range(len(keys)):
-        start[keys[k] + 2] += 1
-    for key in range(count):
-        start[key + 2] += start[key + 1]
-    order = np.zeros(len(keys), np.int32)
-    for k in range(len(keys)):
-        order[start[keys[k] + 1]] = k
-        start[keys[k] + 1] += 1
+    start, order = np.zeros(count + 2, np.int64), np.empty(len(keys), np.int32)
+    _count_out(keys, start, order)
     return start[: count + 1], order
 
 
-@compiled
+@compiled_in_place
+def _count_out(keys: Ints, start: Ints, order: Ints) -> None:
+    for k in range(len(keys)):
+        start[keys[k] + 2] += 1
+    for key in range(2, len(start)):
+        start[key] += start[key - 1]
+    for k in range(len(keys)):
+        order[start[keys[k] + 1]] = k
+        start[keys[k] + 1] += 1
+
+
 def _adjacency(order: int, tails: Ints, heads: Ints) -> tuple[Ints, Ints]:
-    start = np.zeros(order + 2, np.int64)
+    start, neighbours = np.zeros(order + 2, np.int64), np.empty(2 * len(tails), np.int32)
+    _list_neighbours(tails, heads, start, neighbours)
+    return start[: order + 1], neighbours
+
+
+@compiled_in_place
+def _list_neighbours(tails: Ints, heads: Ints, start: Ints, neighbours: Ints) -> None:
     for k in range(len(tails)):
         if tails[k] != heads[k]:
             start[tails[k] + 2] += 1
             start[heads[k] + 2] += 1
-    for vertex in range(order):
-        start[vertex + 2] += start[vertex + 1]
-    neighbours = np.zeros(start[order + 1], np.int32)
+    for vertex in range(2, len(start)):
+        start[vertex] += start[vertex - 1]
     for k in range(len(tails)):
         tail, head = tails[k], heads[k]
         if tail != head:
@@ -165,21 +172,33 @@ def _adjacency(order: int, tails: Ints, heads: Ints) -> tuple[Ints, Ints]:
             neighbours[start[head + 1]] = tail
             start[tail + 1] += 1
             start[head + 1] += 1
-    return start[: order + 1], neighbours
 
 
-@compiled
 def _biconnected(start: Ints, neighbours: Ints, roots: Ints) -> tuple[Ints, Ints, Ints, Ints]:
-    """Hopcroft and Tarjan's search, without recursion. Components come out children first."""
+    """Each vertex's component, and their anchors, heights and depths. Children come first."""
+    owner, anchor, heights, depths, *work = np.zeros((8, len(start) - 1), np.int32)
+    cursor = np.zeros(len(start) - 1, np.int64)
+    count = _search(start, neighbours, roots, owner, anchor, heights, depths, tuple(work), cursor)
+    return owner, anchor[:count], heights[:count], depths[:count]
+
+
+@compiled_in_place
+def _search(
+    start: Ints,
+    neighbours: Ints,
+    roots: Ints,
+    owner: Ints,
+    anchor: Ints,
+    heights: Ints,
+    depths: Ints,
+    work: tuple[Ints, ...],
+    cursor: Ints,
+) -> int:
+    """Hopcroft and Tarjan's search, without recursion. Returns the number of components."""
     order = len(start) - 1
-    number = np.zeros(order, np.int32)
-    owner = np.zeros(order, np.int32)
-    unplaced = np.zeros(order, np.int32)
-    anchor = np.zeros(order, np.int32)
-    # By level of the search: the vertex, its next edge, and the lowest number that it reaches.
-    path = np.zeros(order, np.int32)
-    cursor = np.zeros(order, np.int64)
-    low = np.zeros(order, np.int32)
+    # `path`, `cursor` and `low` are by level: the vertex, its next edge, and the lowest number
+    # that it reaches.
+    number, unplaced, path, low = work
     visited = count = waiting = 0
     for k in range(len(roots) + order):
         is_root = k < len(roots)
@@ -229,8 +248,6 @@ def _biconnected(start: Ints, neighbours: Ints, roots: Ints) -> tuple[Ints, Ints
             owner[top] = count - 1
             anchor[count - 1] = -1
 
-    heights = np.zeros(count, np.int32)
-    depths = np.zeros(count, np.int32)
     parents = low
     for c in range(count):
         parents[c] = owner[anchor[c]] if anchor[c] >= 0 else -1
@@ -238,4 +255,4 @@ def _biconnected(start: Ints, neighbours: Ints, roots: Ints) -> tuple[Ints, Ints
             heights[parents[c]] = heights[c] + 1
     for c in range(count - 1, -1, -1):
         depths[c] = depths[parents[c]] + 1 if parents[c] >= 0 else 1
-    return owner, anchor[:count], heights, depths
+    return count

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from blockclique.arrays import Bools, Floats, Ints, as_indices, offsets
-from blockclique.jit import compiled, compiled_in_place
+from blockclique.jit import compiled_in_place
 from blockclique.solvers.backends.conic import ConicModel, Csc
 
 ZERO, NONNEGATIVE, CONE = range(3)
@@ -141,13 +141,27 @@ def assemble(
 def cut(stack: ModelStack, cliques: Ints, slot_start: Ints, diagonal: Floats) -> Batch:
     """These cliques as one model, with `diagonal` (by slot) in their objectives."""
     cliques = cliques.astype(np.int64, copy=False)
-    *A, b, zero, nonnegative, cones, column, row = _cut_constraints(stack, cliques)
-    c, c_size, *P, scale = _cut_objective(stack, cliques, column, slot_start, diagonal)
-    soc, psd = ((), cones.tolist()) if stack.semidefinite else (cones.tolist(), ())
-    hessian = Csc(P[0], P[1], P[2], (len(c), len(c))) if len(P[0]) else None
-    matrix = Csc(A[0], A[1], A[2], (len(b), len(c)))
-    model = ConicModel(c, matrix, b, zero, nonnegative, soc, psd, hessian)
+    counts = np.zeros(7, np.int64)
+    starts = (stack.column_start, stack.row_start, stack.cone_start)
+    _count(cliques, *starts, stack.A.indptr, stack.P.indptr, counts)
+    zero, nonnegative, curved, columns, entries, curvatures, cones = counts.tolist()
+    rows = zero + nonnegative + curved
+    A, P = _blank(entries, rows, columns), _blank(curvatures, columns, columns)
+    b, (c, c_size), scale = np.empty(rows), np.empty((2, columns)), np.empty(len(cliques))
+    sizes, column, row = (np.empty(length, np.int64) for length in (cones, columns, rows))
+    counts[:3] = 0, zero, zero + nonnegative
+    _cut_constraints(
+        cliques, *starts, stack.cone_size, stack.A, stack.b, counts, A, b, sizes, column, row
+    )
+    _cut_objective(stack, cliques, slot_start, diagonal, c, c_size, P, scale)
+    soc, psd = ((), sizes.tolist()) if stack.semidefinite else (sizes.tolist(), ())
+    model = ConicModel(c, A, b, zero, nonnegative, soc, psd, P if curvatures else None)
     return Batch(stack, cliques, model, scale, c_size, column, row)
+
+
+def _blank(entries: int, rows: int, columns: int) -> Csc:
+    indices, indptr = np.empty(entries, np.int32), np.zeros(columns + 1, np.int32)
+    return Csc(np.empty(entries), indices, indptr, (rows, columns))
 
 
 @compiled_in_place
@@ -209,36 +223,55 @@ def read_point(stack: ModelStack, clique: int, slot_start: Ints, x: Floats, poin
         point[s - slot_start[clique]] = total if len(stack.P.data) else total**0.5
 
 
-@compiled
-def _cut_constraints(stack: ModelStack, cliques: Ints) -> tuple[Any, ...]:
-    column_start, row_start, cone_start = stack.column_start, stack.row_start, stack.cone_start
-    data, indices, indptr = stack.A.data, stack.A.indices, stack.A.indptr
-    columns = entries = cones = 0
-    next_row = np.zeros(4, np.int64)
+@compiled_in_place
+def _count(
+    cliques: Ints,
+    column_start: Ints,
+    row_start: Ints,
+    cone_start: Ints,
+    A: Ints,
+    P: Ints,
+    counts: Ints,
+) -> None:
+    """The rows of each kind, the columns, the entries of A and of P, and the cones."""
     for c in cliques:
-        columns += column_start[c + 1] - column_start[c]
-        entries += indptr[column_start[c + 1]] - indptr[column_start[c]]
-        cones += cone_start[c + 1] - cone_start[c]
+        first, last = column_start[c], column_start[c + 1]
         for kind in range(3):
-            next_row[kind + 1] += row_start[3 * c + kind + 1] - row_start[3 * c + kind]
-    zero, nonnegative = next_row[1], next_row[2]
-    rows = zero + nonnegative + next_row[3]
-    next_row[2] += zero
+            counts[kind] += row_start[3 * c + kind + 1] - row_start[3 * c + kind]
+        counts[3] += last - first
+        counts[4] += A[last] - A[first]
+        counts[5] += P[last] - P[first]
+        counts[6] += cone_start[c + 1] - cone_start[c]
 
-    new_data, new_b = np.zeros(entries, np.float64), np.zeros(rows, np.float64)
-    new_indices, new_indptr = np.zeros(entries, np.int32), np.zeros(columns + 1, np.int32)
-    new_cones, moved = np.zeros(cones, np.int64), np.zeros(rows, np.int64)
-    source = np.zeros(columns, np.int64)
+
+@compiled_in_place
+def _cut_constraints(
+    cliques: Ints,
+    column_start: Ints,
+    row_start: Ints,
+    cone_start: Ints,
+    cone_size: Ints,
+    A: Csc,
+    b: Floats,
+    next_row: Ints,
+    new_A: Csc,
+    new_b: Floats,
+    new_cones: Ints,
+    source: Ints,
+    moved: Ints,
+) -> None:
+    data, indices, indptr, _ = A
+    new_data, new_indices, new_indptr, _ = new_A
     column = entry = cone = before = 0
     for c in cliques:
         base = row_start[3 * c] - before
         for kind in range(3):
             for row in range(row_start[3 * c + kind], row_start[3 * c + kind + 1]):
-                moved[row - base], new_b[next_row[kind]] = next_row[kind], stack.b[row]
+                moved[row - base], new_b[next_row[kind]] = next_row[kind], b[row]
                 next_row[kind] += 1
         before = row_start[3 * c + 3] - base
         for k in range(cone_start[c], cone_start[c + 1]):
-            new_cones[cone] = stack.cone_size[k]
+            new_cones[cone] = cone_size[k]
             cone += 1
         for old in range(column_start[c], column_start[c + 1]):
             for t in range(indptr[old], indptr[old + 1]):
@@ -246,28 +279,27 @@ def _cut_constraints(stack: ModelStack, cliques: Ints) -> tuple[Any, ...]:
                 entry += 1
             source[column], new_indptr[column + 1] = old, entry
             column += 1
-    return new_data, new_indices, new_indptr, new_b, zero, nonnegative, new_cones, source, moved
 
 
-@compiled
+@compiled_in_place
 def _cut_objective(
-    stack: ModelStack, cliques: Ints, source: Ints, slot_start: Ints, diagonal: Floats
-) -> tuple[Any, ...]:
-    indices, indptr = stack.P.indices, stack.P.indptr
-    c, c_size = np.zeros(len(source), np.float64), np.zeros(len(source), np.float64)
-    new_indptr, scale = np.zeros(len(source) + 1, np.int32), np.zeros(len(cliques), np.float64)
-    for k in range(len(source)):
-        new_indptr[k + 1] = new_indptr[k] + indptr[source[k] + 1] - indptr[source[k]]
-    entries = np.int64(new_indptr[len(source)])
-    P, new_indices = np.zeros(entries, np.float64), np.zeros(entries, np.int32)
-    first = 0
-    for group in range(len(cliques)):
-        clique, at = cliques[group], new_indptr[first]
-        old = stack.column_start[clique]
-        last = first + stack.column_start[clique + 1] - old
-        for t in range(new_indptr[last] - at):
-            new_indices[at + t] = indices[indptr[old] + t] - old + first
-        out = (c[first:], c_size[first:], P[at:])
-        scale[group] = scaled_objective(stack, clique, slot_start, diagonal, *out)
-        first = last
-    return c, c_size, P, new_indices, new_indptr, scale
+    stack: ModelStack,
+    cliques: Ints,
+    slot_start: Ints,
+    diagonal: Floats,
+    c: Floats,
+    c_size: Floats,
+    P: Csc,
+    scale: Floats,
+) -> None:
+    indices, indptr, start = stack.P.indices, stack.P.indptr, stack.column_start
+    column = entry = 0
+    for k in range(len(cliques)):
+        out, shift = (c[column:], c_size[column:], P.data[entry:]), column - start[cliques[k]]
+        scale[k] = scaled_objective(stack, cliques[k], slot_start, diagonal, *out)
+        for old in range(start[cliques[k]], start[cliques[k] + 1]):
+            for t in range(indptr[old], indptr[old + 1]):
+                P.indices[entry] = indices[t] + shift
+                entry += 1
+            column += 1
+            P.indptr[column] = entry

@@ -1,11 +1,11 @@
 """A solver's answer to a batch of cliques, judged clique by clique."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from blockclique.arrays import Bools, Floats, Ints
-from blockclique.jit import compiled, compiled_in_place
+from blockclique.jit import compiled_in_place
 from blockclique.solvers.backends.conic import ConicSolution
 from blockclique.solvers.backends.stack import Batch, ModelStack, read_point
 from blockclique.solvers.checks.conic import Measures, check_clique
@@ -59,8 +59,12 @@ def judge(
     model = batch.model
     objective = (model.c, batch.c_size, model.P.data if model.P else model.c[:0], batch.scale)
     x, z = np.ascontiguousarray(x, dtype=float), np.asarray(z, dtype=float)[batch.row]
-    found = _judge(batch.stack, batch.cliques, *objective, x, z, standard, curvature, forgives)
-    return Attempt(batch, solution, *found)
+    slots = standard.slot_start[batch.cliques + 1] - standard.slot_start[batch.cliques]
+    passed, numbers, residuals = np.zeros(count, bool), np.zeros((3, count)), np.zeros((count, 3))
+    point, options = np.zeros(slots.sum()), (standard, curvature, forgives)
+    out = (passed, numbers, residuals, point, np.empty(standard.scratch))
+    _judge(batch.stack, batch.cliques, *objective, x, z, *options, out)
+    return Attempt(batch, solution, passed, *numbers, residuals, point)
 
 
 def proves_infeasible(
@@ -97,7 +101,7 @@ def passes(
     )
 
 
-@compiled
+@compiled_in_place
 def _judge(
     stack: ModelStack,
     cliques: Ints,
@@ -110,13 +114,10 @@ def _judge(
     standard: Standard,
     curvature: float,
     forgives: bool,
-) -> tuple[Bools, Floats, Floats, Floats, Floats, Floats]:
-    count, slots, start = len(cliques), 0, standard.slot_start
-    for clique in cliques:
-        slots += start[clique + 1] - start[clique]
-    passed, numbers = np.zeros(count, np.bool_), np.zeros((3, count), np.float64)
-    residuals, point = np.zeros((count, 3), np.float64), np.zeros(slots, np.float64)
-    scratch = np.empty(standard.scratch, np.float64)
+    out: tuple[Any, ...],
+) -> None:
+    passed, numbers, residuals, point, scratch = out
+    count, start = len(cliques), standard.slot_start
     column = entry = row = slot = 0
     for k in range(count):
         clique, unit = cliques[k], scale[k]
@@ -136,4 +137,3 @@ def _judge(
         column, entry = column + last - first, entry + stack.P.indptr[last] - stack.P.indptr[first]
         row += stack.row_start[3 * clique + 3] - stack.row_start[3 * clique]
         slot += start[clique + 1] - start[clique]
-    return passed, numbers[0], numbers[1], numbers[2], residuals, point

@@ -26,7 +26,7 @@ from blockclique.arrays import (
     segment_ids,
 )
 from blockclique.form import Form, Monomials, Rows
-from blockclique.jit import compiled
+from blockclique.jit import compiled_in_place
 from blockclique.solvers.backends.stack import CONE, NONNEGATIVE, ZERO, ModelStack, Part, assemble
 from blockclique.solvers.dnn.blocks import Blocks
 from blockclique.solvers.tree.cliques import Cliques
@@ -273,7 +273,8 @@ def _null_bases(
     out = (np.zeros(room, np.int64), np.zeros(room, np.int64), np.zeros(room))
     size = np.zeros(len(layout.local))
     data = (rows.indptr.astype(np.int64), as_indices(rows.indices), rows.data)
-    count = _eliminate_blocks(start, offsets(row_counts), *data, favour, *out, size)
+    work = (*np.empty((2, row_counts.max(), orders.max())), np.empty(orders.max(), np.int64))
+    count = _eliminate_blocks(start, offsets(row_counts), *data, favour, *out, size, *work)
     place, column, value = out[0][:count], out[1][:count], out[2][:count]
     is_free = np.zeros(len(layout.local), dtype=bool)
     is_free[column] = True
@@ -285,7 +286,7 @@ def _null_bases(
     return V, np.flatnonzero(is_free), size
 
 
-@compiled
+@compiled_in_place
 def _eliminate_blocks(
     start: Ints,
     block_rows: Ints,
@@ -297,17 +298,20 @@ def _eliminate_blocks(
     out_free: Ints,
     out_value: Floats,
     size: Floats,
+    matrix: Floats,
+    history: Floats,
+    pivot_row: Ints,
 ) -> int:
     count = 0
     for block in range(len(start) - 1):
         base, order = start[block], start[block + 1] - start[block]
         rows = block_rows[block + 1] - block_rows[block]
-        matrix, history = np.zeros((rows, order), np.float64), np.zeros((rows, order), np.float64)
-        pivot_row = np.zeros(order, np.int64)
         for r in range(rows):
+            for a in range(order):
+                matrix[r, a] = 0.0
             for t in range(row_start[block_rows[block] + r], row_start[block_rows[block] + r + 1]):
                 matrix[r, place[t] - base] = coefficient[t]
-        eliminate(matrix, history, rows, order, favour[base : base + order], pivot_row)
+        eliminate(matrix, history, rows, order, favour[base:], pivot_row)
         for a in range(order):
             if pivot_row[a] < 0:
                 out_place[count], out_free[count], out_value[count] = base + a, base + a, 1.0

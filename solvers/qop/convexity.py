@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from blockclique.arrays import Bools, Floats, Ints, as_indices, offsets
-from blockclique.jit import compiled
+from blockclique.jit import compiled_in_place
 from blockclique.solvers.checks.definiteness import sparse_factor
 from blockclique.solvers.checks.tolerances import FORGIVEN_CURVATURE
 
@@ -33,8 +33,11 @@ def factorise(form: Ints, count: int, i: Ints, j: Ints, value: Floats, keep: boo
     """
     lengths = np.bincount(form, minlength=count)
     first, last = (int(i.min()), int(j.max())) if len(i) else (0, 0)
-    data = (offsets(lengths), as_indices(i - first), as_indices(j - first), value, last + 1 - first)
-    rank, needed = _factorise(*data, *np.zeros((3, 0), np.int64), np.zeros(0))
+    rank, n = np.zeros(count, np.int64), last + 1 - first
+    coupling = min(n, LARGEST_COUPLING)
+    work = (*np.zeros((2, n), np.int64), *np.zeros((2, n)), np.empty((coupling, coupling)))
+    data = (offsets(lengths), as_indices(i - first), as_indices(j - first), value, rank, work)
+    needed = _factorise(*data, *np.zeros((3, 0), np.int64), np.zeros(0))
     out = (*np.zeros((3, needed * keep), np.int64), np.zeros(needed * keep))
     if needed and keep:
         _factorise(*data, *out)
@@ -67,25 +70,24 @@ def are_semidefinite(form: Ints, count: int, i: Ints, j: Ints, value: Floats) ->
     return factorise(form[order], count, i[order], j[order], value[order], keep=False).rank >= 0
 
 
-@compiled
+@compiled_in_place
 def _factorise(
     start: Ints,
     i: Ints,
     j: Ints,
     value: Floats,
-    vertices: int,
+    rank: Ints,
+    work: tuple[Any, ...],
     out_form: Ints,
     out_square: Ints,
     out_vertex: Ints,
     out_value: Floats,
-) -> tuple[Ints, int]:
-    rank = np.zeros(len(start) - 1, np.int64)
+) -> int:
     # By vertex: one more than its place among the coupled ones, and the root of its diagonal.
-    place, root = np.zeros(vertices, np.int64), np.zeros(vertices, np.float64)
-    coupled = np.zeros(vertices, np.int64)
+    place, coupled, root, column, matrix = work
     written = 0
     for p in range(len(rank)):
-        n, passes, written_before = 0, True, written
+        n, passes, written_before, rank[p] = 0, True, written, 0
         for t in range(start[p], start[p + 1]):
             if i[t] == j[t]:
                 passes &= value[t] >= 0
@@ -101,7 +103,9 @@ def _factorise(
         refusal = TOO_LARGE if passes and n > LARGEST_COUPLING else NOT_SEMIDEFINITE
         passes &= n <= LARGEST_COUPLING
         size = n if passes else 0
-        matrix, column = np.zeros((size, size), np.float64), np.zeros(size, np.float64)
+        for a in range(size):
+            for b in range(size):
+                matrix[a, b] = 0.0
         for t in range(start[p], start[p + 1] if passes else 0):
             a, b = place[i[t]] - 1, place[j[t]] - 1
             if a >= 0:
@@ -145,4 +149,4 @@ def _factorise(
         for t in range(start[p], start[p + 1]):
             place[i[t]] = place[j[t]] = 0
             root[i[t]] = 0.0
-    return rank, written
+    return written

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from blockclique.arrays import Bools, Floats, Ints, as_indices, segment_ids
 from blockclique.form import Form, Monomials, Quadratics, Rows
-from blockclique.jit import compiled
+from blockclique.jit import compiled_in_place
 from blockclique.structure import CliqueTree, group_by
 
 
@@ -163,7 +164,12 @@ def gather(form: Form, tree: CliqueTree) -> Cliques:
 
     def sort(first: Ints | None, i: Ints, j: Ints, value: Floats) -> tuple[Ints, ...]:
         first = np.arange(len(i) + 1) if first is None else first
-        return _sort_constraints(first, i, j, value, tree.owner, slot, start)
+        next_run, next_term = np.zeros(count + 2, np.int64), np.zeros(count + 2, np.int64)
+        home, source = np.empty((2, len(first) - 1), np.int32)
+        new = (np.zeros(len(first), np.int64), np.empty_like(i), np.empty_like(j), np.empty(len(i)))
+        counters = (next_run, next_term, home, source)
+        _sort_constraints(first, i, j, value, tree.owner, slot, start, counters, new)
+        return next_run[: count + 1], source, *new
 
     terms, diagonal, constant = _off_diagonal(form)
     term_start, _, _, i, j, value = sort(None, *terms)
@@ -188,18 +194,25 @@ def gather(form: Form, tree: CliqueTree) -> Cliques:
     )
 
 
-@compiled
+@compiled_in_place
 def _sort_constraints(
-    start: Ints, i: Ints, j: Ints, value: Floats, owner: Ints, slot: Ints, first_slot: Ints
-) -> tuple[Ints, Ints, Ints, Ints, Ints, Floats]:
-    """Move each run of terms to its clique, the lowest owner of its vertices.
+    start: Ints,
+    i: Ints,
+    j: Ints,
+    value: Floats,
+    owner: Ints,
+    slot: Ints,
+    first_slot: Ints,
+    counters: tuple[Ints, ...],
+    new: tuple[Any, ...],
+) -> None:
+    """Move each run of terms into `new`, at its clique, the lowest owner of its vertices.
 
-    Returns where each clique's runs start, the old number and the start of each run, and the terms.
+    `next_run` ends as where each clique's runs start, and `source` as the old number of each run.
     """
     cliques, runs = len(first_slot) - 1, len(start) - 1
-    home = np.zeros(runs, np.int32)
-    next_run = np.zeros(cliques + 2, np.int64)
-    next_term = np.zeros(cliques + 2, np.int64)
+    next_run, next_term, home, source = counters
+    new_start, new_i, new_j, new_value = new
     for p in range(runs):
         c = cliques
         for t in range(start[p], start[p + 1]):
@@ -211,10 +224,6 @@ def _sort_constraints(
     for c in range(cliques):
         next_run[c + 2] += next_run[c + 1]
         next_term[c + 2] += next_term[c + 1]
-    source = np.zeros(runs, np.int32)
-    new_start = np.zeros(runs + 1, np.int64)
-    new_i, new_j = np.zeros(len(i), np.int32), np.zeros(len(i), np.int32)
-    new_value = np.zeros(len(i), np.float64)
     for p in range(runs):
         c = home[p]
         run, at = next_run[c + 1], next_term[c + 1]
@@ -226,16 +235,19 @@ def _sort_constraints(
             at += 1
         source[run], new_start[run + 1] = p, at
         next_run[c + 1], next_term[c + 1] = run + 1, at
-    return next_run[: cliques + 1], source, new_start, new_i, new_j, new_value
 
 
-@compiled
 def descend(start: Ints, parent_slot: Ints, ratios: Floats) -> Floats:
-    values = np.zeros(len(ratios), np.float64)
+    values = np.zeros(len(ratios))
+    _multiply_down(start, parent_slot, ratios, values)
+    return values
+
+
+@compiled_in_place
+def _multiply_down(start: Ints, parent_slot: Ints, ratios: Floats, values: Floats) -> None:
     for c in range(len(parent_slot) - 1, -1, -1):
         anchor = values[parent_slot[c]] if parent_slot[c] < len(ratios) else 1.0
         values[start[c]] = anchor
         if anchor != 0:
             for s in range(start[c] + 1, start[c + 1]):
                 values[s] = anchor * ratios[s]
-    return values

@@ -9,7 +9,7 @@ import numpy as np
 
 from blockclique.arrays import Floats, Ints
 from blockclique.form import Quadratics, Rows
-from blockclique.jit import compiled, compiled_in_place
+from blockclique.jit import compiled_in_place
 from blockclique.solvers.checks.definiteness import LARGEST_DENSE, definite_share
 from blockclique.solvers.tree.cliques import Cliques
 
@@ -27,7 +27,10 @@ def find_extents(cliques: Cliques, known: Floats | None = None) -> Floats:
     for _ in range(2 if len(form.quadratics.i) else 1):
         _by_rows(cliques.row_start, form.rows, twin, extent)
         if len(form.quadratics.i):
-            _by_quadratics(cliques.start, cliques.quadratic_start, form.quadratics, twin, extent)
+            by_slot = (*np.zeros((2, form.order)), np.zeros(form.order, np.int64))
+            work = np.zeros((3, LARGEST_DENSE * (LARGEST_DENSE + 1) // 2))
+            starts = (cliques.start, cliques.quadratic_start)
+            _by_quadratics(*starts, form.quadratics, twin, extent, *by_slot, work)
     # x = u - s = t - l, and s't >= 0, so that |s| <= u + l.
     extent[form.twins] = 2 * extent[form.twins].sum(axis=1, keepdims=True)
     return extent
@@ -58,15 +61,20 @@ def _by_rows(first: Ints, rows: Rows, twin: Ints, extent: Floats) -> None:
                 break
 
 
-@compiled
+@compiled_in_place
 def _by_quadratics(
-    slot_start: Ints, first: Ints, quadratics: Quadratics, twin: Ints, extent: Floats
+    slot_start: Ints,
+    first: Ints,
+    quadratics: Quadratics,
+    twin: Ints,
+    extent: Floats,
+    square: Floats,
+    pull: Floats,
+    place: Ints,
+    work: Floats,
 ) -> None:
     """Bring each constraint to `sum(square * x^2 - pull * x) <= rest`, and complete the squares."""
     start, i, j, value, equality = quadratics
-    square, pull = np.zeros(len(extent), np.float64), np.zeros(len(extent), np.float64)
-    place, packed = np.zeros(len(extent), np.int64), LARGEST_DENSE * (LARGEST_DENSE + 1) // 2
-    work = np.zeros((3, packed), np.float64)
     for c in range(len(first) - 1):
         anchor = slot_start[c]
         for p in range(first[c], first[c + 1]):

@@ -6,7 +6,7 @@ import numpy as np
 
 from blockclique.arrays import Bools, Floats, Ints, segment_ids
 from blockclique.form import Form
-from blockclique.jit import compiled
+from blockclique.jit import compiled_in_place
 from blockclique.solvers.tree.cliques import Cliques
 from blockclique.solvers.tree.extents import find_extents
 
@@ -76,7 +76,7 @@ def forced_zero(cliques: Cliques, anchors_vanish: bool = False, given: Ints | No
     return zero
 
 
-@compiled
+@compiled_in_place
 def _propagate(
     first: Ints, start: Ints, i: Ints, j: Ints, value: Floats, equality: Bools, zero: Bools
 ) -> bool:

@@ -14,6 +14,7 @@ met directly. Adding (v, -Gv, T(Gv)) keeps them, and meets the third if (P + G'T
 its residual. Each stage does that once, so it also refines the stage before it.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -214,7 +215,7 @@ def _factorise(n: int, H: Pointer, column: Pointer) -> None:
                 row[t] -= factor * above[t]
 
 
-@kernel
+@partial(kernel, long_loops=True)
 def _subtract(n: int, y: Pointer, factor: float, x: Pointer) -> None:
     """Apart from `_factorise`, so that it is vectorised."""
     for t in range(n):

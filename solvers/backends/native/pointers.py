@@ -20,16 +20,17 @@ Pointer = Any
 """Compiled, the address of an element. Otherwise, a view of the array from that element on."""
 
 
-def kernel(function: Callable[..., Returned]) -> Callable[..., Returned]:
+def kernel(function: Callable[..., Returned], long_loops: bool = False) -> Callable[..., Returned]:
     """Compile a function that allocates nothing, and that only compiled code calls.
 
     Args:
         function: The Python function.
+        long_loops: Whether vector instructions repay their set-up.
 
     Returns:
         Its dispatcher, which compiles at the first call.
     """
-    return compiled_in_place(function, no_cpython_wrapper=True, fastmath=FUSED)
+    return compiled_in_place(function, long_loops=long_loops, no_cpython_wrapper=True, fastmath=FUSED)
 
 
 def at(array: Pointer, offset: int) -> Pointer:
