@@ -71,6 +71,8 @@ class _EntryLibrary(JITCodeLibrary):
 
 
 class _CalleeLibrary(_EntryLibrary):
+    _final_module: Any
+
     def _optimize_final_module(self) -> None:
         pass
 

@@ -77,8 +77,12 @@ def _without_paired_terms(form: Form) -> Form:
     quadratics = form.quadratics
     if not len(form.pairs) or not len(quadratics.i):
         return form
-    keys = quadratics.i.astype(np.int64) * form.order + quadratics.j
-    paired = np.isin(keys, form.pairs[:, 0].astype(np.int64) * form.order + form.pairs[:, 1])
+    is_first = np.bincount(form.pairs[:, 0], minlength=form.order) > 0
+    paired = is_first[quadratics.i] & (quadratics.i != quadratics.j)
+    keys = quadratics.i[paired].astype(np.int64) * form.order + quadratics.j[paired]
+    paired[paired] = np.isin(
+        keys, form.pairs[:, 0].astype(np.int64) * form.order + form.pairs[:, 1]
+    )
     if not paired.any():
         return form
     rest = quadratics.where(~paired)

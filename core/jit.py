@@ -11,7 +11,7 @@ from numba.core.options import DefaultOptions
 Returned = TypeVar("Returned")
 
 TESTED = {(0, 68)}
-"""The releases of numba with which `compiler` is used. Any other compiles in its own, slower way."""
+"""The releases of numba that `compiler` is used with. Any other compiles in its own, slower way."""
 IN_PLACE = {"_nrt": False} if hasattr(DefaultOptions, "_nrt") else {}
 """No reference counts. The switch is private to numba, so it is used only where it exists."""
 

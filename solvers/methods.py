@@ -6,23 +6,26 @@ import numpy as np
 
 from blockclique.arrays import Bools, Floats
 from blockclique.form import Form
+from blockclique.solvers.checks.tolerances import EPSILON
 from blockclique.solvers.dnn.blocks import Cover
 from blockclique.solvers.dnn.large.solver import bound_for_search, relaxation_solver
-from blockclique.solvers.dnn.matrices import BlockMatrix, joined_matrix
+from blockclique.solvers.dnn.matrices import BlockMatrix
 from blockclique.solvers.dnn.reductions import has_faint_coefficient
 from blockclique.solvers.dnn.settings import DnnSettings
 from blockclique.solvers.dnn.solver import DnnSolver
-from blockclique.solvers.exactness.recovery import candidates
+from blockclique.solvers.exactness.recovery import Relaxed, candidates
 from blockclique.solvers.exactness.report import Certificate
 from blockclique.solvers.outcome import Outcome
 from blockclique.solvers.qop.solver import QopSettings, QopSolver
 from blockclique.solvers.reference import (
+    FEW_CLIQUES,
     QuickSweep,
     ask_qop,
     own_qop,
     qop_is_unbounded,
     quick_sweep,
     reference,
+    start_quick_sweep,
 )
 from blockclique.solvers.result import Failure, Status, Stop
 from blockclique.solvers.run import Run
@@ -80,7 +83,10 @@ def monolithic(parts: Decomposition, run: Run, reduced: bool, cover: Cover) -> O
     # The splitting method calls both numpy's BLAS and scipy's, whose idle threads would compete.
     threads = 1 if run.backend.name == "native" else run.workers
     settings = DnnSettings(reduced, cover, threads, len(parts.cliques) > 1)
-    return _relax(parts, whole, run, settings._replace(own_qop=partial(own_qop, parts, run)))
+    settings = settings._replace(
+        own_qop=partial(own_qop, parts, run), own_bound=partial(_clique_wise_bound, parts, run)
+    )
+    return _relax(parts, whole, run, settings)
 
 
 def branch_and_bound(parts: Decomposition, run: Run) -> Outcome:
@@ -94,10 +100,15 @@ def branch_and_bound(parts: Decomposition, run: Run) -> Outcome:
         run.notes[found.message] = None
     else:
         outcome.failure = Failure(found.status, found.message)
+        outcome.may_borrow = found.is_claimed and not run.options
     if found.x is not None:
         outcome.x, outcome.cost, outcome.is_witness = found.x, found.value, True
         outcome.violation = parts.problem.violation(found.x)
+        outcome.x_magnitude = parts.problem.magnitude(found.x)
     _add_report(parts, run, outcome)
+    if found.status.definite:
+        # The answer needs no report, and stands even if that ran out of time.
+        outcome.failure = None
     return outcome
 
 
@@ -107,15 +118,19 @@ def exactness(parts: Decomposition, run: Run) -> Certificate:
 
 
 def _relax(parts: Decomposition, presolve: Presolve, run: Run, settings: DnnSettings) -> Outcome:
-    with run.phase("solver"), run.threads(blas=settings.threads):
-        settings = _with_qop(settings, run)
-        with small_relaxations(relaxation_solver(presolve, run, settings), run, settings) as solver:
-            table = sweep(solver)
-        outcome = Outcome.of(parts, table)
-    if np.isfinite(outcome.value):
+    with run.threads(blas=settings.threads):
+        with run.phase("solver"):
+            # Beside the native kernel, which needs no GIL, Python has a thread to itself.
+            if run.backend.name == "native" and len(presolve.cliques) > FEW_CLIQUES:
+                start_quick_sweep(parts, run)
+            settings = _with_qop(settings, run)
+            rest = relaxation_solver(presolve, run, settings)
+            with small_relaxations(rest, run, settings) as solver:
+                table = sweep(solver)
+            outcome = Outcome.of(parts, table)
         with run.phase("recovery"):
-            outcome.matrix = joined_matrix(table, solver, parts.standard.vertex_name)
-    _add_report(parts, run, outcome)
+            relaxed = Relaxed.of(parts, table, solver, run) if np.isfinite(outcome.value) else None
+        _add_report(parts, run, outcome, relaxed)
     if settings.reduced and outcome.matrix and not is_attained(parts.problem, run, outcome):
         outcome.doubtful = _doubtful(presolve, outcome)
     elif outcome.value == -np.inf and not _is_feasible(outcome):
@@ -127,6 +142,16 @@ def _with_qop(settings: DnnSettings, run: Run) -> DnnSettings:
     return settings._replace(
         qop=partial(ask_qop, run), qop_is_unbounded=partial(qop_is_unbounded, run)
     )
+
+
+def _clique_wise_bound(parts: Decomposition, run: Run) -> float:
+    """Algorithm 4.3 has the monolithic relaxation's value, and can give each clique more care."""
+    auxiliary = run.auxiliary()
+    auxiliary.tolerance, auxiliary.sharpen = run.tolerance, run.sharpen
+    auxiliary.rational, constant = run.rational, parts.cliques.constant
+    solver = DnnSolver(parts.presolve, auxiliary, _with_qop(DnnSettings(), auxiliary))
+    bound = sweep(solver).total().bound
+    return bound - constant - 2 * EPSILON * (abs(constant) + abs(bound))
 
 
 def _doubtful(presolve: Presolve, outcome: Outcome) -> Bools:
@@ -142,31 +167,33 @@ def _is_feasible(outcome: Outcome) -> bool:
     return outcome.is_witness or bool(outcome.reference and outcome.reference.value < np.inf)
 
 
-def _add_report(parts: Decomposition, run: Run, outcome: Outcome) -> None:
-    """Add the exactness report, and a point if the relaxation's matrix yields one."""
-    X, split = outcome.matrix, parts.standard.split_constraints
+def _add_report(
+    parts: Decomposition, run: Run, outcome: Outcome, relaxed: Relaxed | None = None
+) -> None:
+    """Add the exactness report; and a relaxation's matrix, with a point if that yields one."""
+    split, is_finite = parts.standard.split_constraints, bool(relaxed and not outcome.failure)
     try:
         with run.phase("certificate"):
             quick = quick_sweep(parts, run)
-            outcome.exactness = quick.report(
-                parts.tree, split, X is not None and not outcome.failure
-            )
-        if X is not None:
+            outcome.exactness = quick.report(parts.tree, split, is_finite)
+        if relaxed:
             with run.phase("recovery"):
-                _recover(parts, run, outcome, X, quick)
+                _recover(parts, run, outcome, relaxed, quick)
         with run.phase("certificate"):
             outcome.reference = reference(parts, quick, run, outcome.is_witness)
     except Stop as stop:
         outcome.failure = outcome.failure or Failure(stop.status, str(stop))
+    if relaxed:
+        outcome.matrix, outcome.magnitude = relaxed.joined()
 
 
 def _recover(
-    parts: Decomposition, run: Run, outcome: Outcome, X: BlockMatrix, quick: QuickSweep
+    parts: Decomposition, run: Run, outcome: Outcome, relaxed: Relaxed, quick: QuickSweep
 ) -> None:
     assert outcome.exactness is not None
-    outcome.magnitude = parts.standard.magnitude(X.at)
-    for point in candidates(parts.presolve, quick.solver.traits, outcome.exactness, X, run):
+    for point in candidates(parts.presolve, quick.solver.traits, outcome.exactness, relaxed, run):
         outcome.offer(parts, point)
+        outcome.magnitude = relaxed.joined()[1]
         if is_attained(parts.problem, run, outcome):
             break
 

@@ -29,11 +29,15 @@ class Outcome:
     """Whether x is feasible to rounding, so that the optimum is at most its cost."""
     cost: float = np.inf
     """The objective at x."""
+    x_magnitude: float = np.inf
+    """The size of its terms there."""
     violation: float | None = None
     matrix: BlockMatrix | None = None
     exactness: Certificate | None = None
     reference: Solution | None = None
     """The QOP's value, if the sweep for the exactness report came by it."""
+    may_borrow: bool = False
+    """Whether that value's bound may confirm the solver's answer."""
     magnitude: float = np.inf
     """The size of the objective's terms at `matrix`."""
     looseness: float = 0.0
@@ -78,4 +82,5 @@ class Outcome:
             cost = standard.sign * problem.objective(x)
             if self.x is None or (not is_witness, cost) < (not self.is_witness, self.cost):
                 self.x, self.is_witness, self.cost, self.violation = x, is_witness, cost, violation
+                self.x_magnitude = problem.magnitude(x)
         return failed

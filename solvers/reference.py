@@ -1,5 +1,6 @@
 """The QOP without a long search: for the exactness report, and for what a relaxation asks of it."""
 
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,17 +32,19 @@ class QuickSweep(NamedTuple):
     table: Table
 
     @classmethod
-    def of(cls, presolve: Presolve, run: Run, careful: bool = False) -> "QuickSweep":
+    def of(
+        cls, presolve: Presolve, run: Run, careful: bool = False, alone: bool = False
+    ) -> "QuickSweep":
         """It is no part of the run's record. If floating point cannot decide, it takes care."""
         auxiliary, count = run.auxiliary(), len(presolve.cliques)
-        auxiliary.workers, auxiliary.care = run.workers, np.full(count, careful)
+        auxiliary.workers, auxiliary.care = 1 if alone else run.workers, np.full(count, careful)
         if run.backend.name == "native":
             auxiliary.backend = run.backend
         solver = QopSolver(presolve, auxiliary.fallback(), QopSettings(quick=True))
         with auxiliary.threads(blas=1), small_programs(solver, auxiliary) as front:
             table = sweep(front)
         if table.failures and not careful and count <= FEW_CLIQUES:
-            return cls.of(presolve, run, careful=True)
+            return cls.of(presolve, run, True, alone)
         return cls(solver, table)
 
     def verified(self, run: Run) -> "QuickSweep | None":
@@ -83,9 +86,20 @@ def reference(
 
 def quick_sweep(parts: Decomposition, run: Run) -> QuickSweep:
     """The whole problem's, which every pass of a solve shares."""
+    task = cache(partial(QuickSweep.of, parts.presolve, run))
+    return run.memo.setdefault((QuickSweep, parts), task)()
+
+
+def start_quick_sweep(parts: Decomposition, run: Run) -> None:
+    """Have another worker begin it. It needs nothing of the relaxation."""
+
+    def task() -> QuickSweep:
+        quick = QuickSweep.of(parts.presolve, run, alone=True)
+        quick.report(parts.tree)  # The cliques' traits are kept, and are most of its time.
+        return quick
+
     if (key := (QuickSweep, parts)) not in run.memo:
-        run.memo[key] = QuickSweep.of(parts.presolve, run)
-    return run.memo[key]
+        run.memo[key] = run.ahead(task)
 
 
 def own_qop(parts: Decomposition, run: Run) -> QopAnswer:

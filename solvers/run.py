@@ -131,7 +131,6 @@ class Run:
         helpers = min(self.workers, len(items)) - 1
         if helpers <= 0:
             return [function(item) for item in items]
-        self._pool = self._pool or ThreadPoolExecutor(self.workers - 1)
         answers: list[Any] = [None] * len(items)
         waiting = list(range(len(items)))[::-1]
 
@@ -143,12 +142,23 @@ class Run:
                 waiting.clear()
 
         # The context holds numpy's error state.
-        futures = [self._pool.submit(copy_context().run, work) for _ in range(helpers)]
+        futures = [self._workers().submit(copy_context().run, work) for _ in range(helpers)]
         work()
         for future in futures:
             if not future.cancel():
                 future.result()
         return answers
+
+    def ahead(self, function: Callable[[], Done]) -> Callable[[], Done]:
+        """Start a task on another worker, if there is one. The result waits for it, or does it."""
+        if self.workers == 1:
+            return cache(function)
+        future, own = self._workers().submit(copy_context().run, function), cache(function)
+        return lambda: own() if future.cancel() else future.result()
+
+    def _workers(self) -> ThreadPoolExecutor:
+        self._pool = self._pool or ThreadPoolExecutor(self.workers - 1)
+        return self._pool
 
     @contextmanager
     def threads(self, blas: int) -> Iterator[None]:
@@ -158,7 +168,7 @@ class Run:
                 yield
         finally:
             if self._pool:
-                self._pool.shutdown()
+                self._pool.shutdown(cancel_futures=True)
                 self._pool = None
 
 

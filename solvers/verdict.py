@@ -12,6 +12,7 @@ from blockclique.solvers.result import Failure, Status
 from blockclique.solvers.run import Run
 
 NO_POINT = "no point could be made feasible to rounding"
+CONFIRMED = "SCIP's point is optimal by the bound of exact; its own bound does not show that"
 
 
 class Verdict(NamedTuple):
@@ -72,12 +73,14 @@ def judge(problem: Problem, run: Run, outcome: Outcome, claim: Claim) -> Verdict
     above = min(above, max(known - value, 0.0))
     error = max(abs(value - bound), above)
 
-    may_borrow = claim.is_relaxation and claim.is_qop_value and primal <= run.tolerance
+    may_borrow = (claim.is_relaxation or outcome.may_borrow) and claim.is_qop_value
+    may_borrow &= primal <= run.tolerance
     may_borrow &= not failure or failure.status is Status.INACCURATE
     if reference and may_borrow and (failure or not error <= allowed):
         other = min(reference.bound - outcome.looseness, outcome.cost)
         if (closer := max(abs(value - other), known - value)) <= allowed:
-            bound, error, failure, note = other, closer, None, BORROWED
+            bound, error, failure = other, closer, None
+            note = BORROWED if claim.is_relaxation else CONFIRMED
     verdict = Verdict(Status.INACCURATE, "", bound, error, scale, allowed)
     if failure:
         return verdict._replace(status=failure.status, message=failure.message)
@@ -111,7 +114,7 @@ def _scale(problem: Problem, run: Run, outcome: Outcome) -> float:
     scale = max(least, outcome.magnitude) if np.isfinite(outcome.magnitude) else np.inf
     # A point that is as good as X is the better witness: noise in X can inflate its terms.
     if outcome.x is not None and not abs(outcome.cost - outcome.value) > run.tolerance * scale:
-        scale = min(scale, max(least, problem.magnitude(outcome.x)))
+        scale = min(scale, max(least, outcome.x_magnitude))
     return scale if scale < np.inf else least
 
 

@@ -64,7 +64,7 @@ def judge(
     point, options = np.zeros(slots.sum()), (standard, curvature, forgives)
     out = (passed, numbers, residuals, point, np.empty(standard.scratch))
     _judge(batch.stack, batch.cliques, *objective, x, z, *options, out)
-    return Attempt(batch, solution, passed, *numbers, residuals, point)
+    return Attempt(batch, solution, passed, numbers[0], numbers[1], numbers[2], residuals, point)
 
 
 def proves_infeasible(

@@ -48,7 +48,10 @@ class Measures(NamedTuple):
 def scratch_size(stack: ModelStack) -> int:
     """The floats that `check_clique` needs for any clique of the stack."""
     rows = np.diff(stack.row_start[::3]).max(initial=0)
-    columns = np.diff(stack.column_start).max(initial=0)
+    return scratch_for(np.diff(stack.column_start).max(initial=0), rows)
+
+
+def scratch_for(columns: int, rows: int) -> int:
     return int(2 * rows + 5 * columns + LARGEST_DENSE * (LARGEST_DENSE + 3))
 
 

@@ -57,6 +57,10 @@ def as_array(matrix: Any) -> Rationals:
     return np.array(matrix.entries(), dtype=object).reshape(matrix.nrows(), matrix.ncols())
 
 
+def product(A: Rationals, B: Rationals) -> Rationals:
+    return as_array(as_flint(A) * as_flint(B))
+
+
 def congruence(Q: Rationals, V: Rationals) -> Rationals:
     """V'QV."""
     basis = as_flint(V)
@@ -77,6 +81,31 @@ def row_matrix(rows: Rows, order: int) -> Rationals:
     return A
 
 
+def independent_columns(A: Rationals) -> Ints:
+    """The columns that are no combination of those before them."""
+    return _echelon(A)[1]
+
+
+def null_space(A: Rationals) -> Rationals:
+    """A basis, as columns, each of which is 1 at a coordinate where the others are 0."""
+    echelon, pivots = _echelon(A)
+    free = np.setdiff1d(np.arange(A.shape[1]), pivots)
+    basis = zeros(A.shape[1], len(free))
+    basis[free, np.arange(len(free))], basis[pivots] = ONE, -echelon[:, free]
+    return basis
+
+
+def is_definite(A: Rationals) -> bool:
+    """Whether a symmetric matrix is positive definite, by its leading minors."""
+    return all(as_flint(A[:k, :k]).det() > 0 for k in range(1, len(A) + 1))
+
+
+def _echelon(A: Rationals) -> tuple[Rationals, Ints]:
+    reduced, rank = as_flint(A).rref()
+    echelon = as_array(reduced)[:rank]
+    return echelon, (echelon != 0).argmax(axis=1) if rank else np.zeros(0, np.int64)
+
+
 def hull(A: Rationals, preference: Ints) -> tuple[Rationals, Ints] | None:
     """The solutions of `Ax = 0` with `x[0] = 1`, as `x = V (1, y)`; and the vertices that y is.
 
@@ -84,9 +113,7 @@ def hull(A: Rationals, preference: Ints) -> tuple[Rationals, Ints] | None:
     but 0 is zero. The result is None if there is no solution.
     """
     columns = np.append(preference, 0)
-    reduced, rank = as_flint(A[:, columns]).rref()
-    echelon = as_array(reduced)[:rank]
-    pivots = (echelon != 0).argmax(axis=1)
+    echelon, pivots = _echelon(A[:, columns])
     if len(preference) in pivots:
         return None
     free = np.roll(np.setdiff1d(np.arange(len(columns)), pivots), 1)

@@ -9,7 +9,7 @@ import numpy as np
 from blockclique.arrays import Ints, as_indices, offsets, ranges
 from blockclique.form import Form
 from blockclique.solvers.tree.cliques import Cliques
-from blockclique.structure import CliqueTree, constraint_supports, find_tree, plain_edges
+from blockclique.structure import constraint_supports, plain_edges
 
 
 class Blocks(NamedTuple):
@@ -31,16 +31,12 @@ def whole_blocks(cliques: Cliques) -> Blocks:
     return Blocks(cliques.start, np.arange(cliques.form.order), cliques.clique_of)
 
 
-def aggregated_tree(cliques: Cliques) -> CliqueTree:
-    """The blocks of the aggregated graph inside each clique, rooted at its anchor."""
-    return find_tree(cliques.form, correlative=False, roots=cliques.anchors)
-
-
 def aggregated_blocks(cliques: Cliques) -> Blocks:
     """The blocks of Theorem 3.1, inside each clique."""
-    tree = aggregated_tree(cliques)
-    alone = np.setdiff1d(cliques.anchors, tree.anchor)
+    tree = cliques.aggregated_tree
     anchored = np.flatnonzero(tree.anchor >= 0)
+    children = np.bincount(tree.anchor[anchored], minlength=cliques.form.order)
+    alone = cliques.anchors[children[cliques.anchors] == 0]
     slot = np.concatenate(
         [np.insert(tree.members, tree.start[anchored], tree.anchor[anchored]), alone]
     )

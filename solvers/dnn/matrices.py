@@ -12,7 +12,7 @@ from blockclique.solvers.backends.memory import available_memory
 from blockclique.solvers.dnn.factors import factor_small, glue
 from blockclique.solvers.tree.solver import CliqueSolver
 from blockclique.solvers.tree.table import Table
-from blockclique.structure import CONSTANT, CliqueTree, tree_of_graph
+from blockclique.structure import CONSTANT, CliqueTree, group_by, tree_of_graph
 
 
 class BlockMatrix:
@@ -23,9 +23,9 @@ class BlockMatrix:
 
     def __init__(self, order: int, entries: Monomials, namer: Callable[[int], str]) -> None:
         self.order, self._namer = order, namer
-        keys = self._key(entries.i, entries.j)
-        by_key = np.argsort(keys, kind="stable")
-        self._keys = np.append(keys[by_key], order * order)
+        by_key = group_by(as_indices(np.maximum(entries.i, entries.j)), order)[1]
+        by_key = by_key[group_by(as_indices(np.minimum(entries.i, entries.j)[by_key]), order)[1]]
+        self._keys = np.append(self._key(entries.i, entries.j)[by_key], order * order)
         self._values = np.append(entries.value[by_key], 0.0)
 
     @property
@@ -105,9 +105,11 @@ def joined_matrix(table: Table, solver: CliqueSolver, namer: Callable[[int], str
     for clique, (i, j, value) in table.entries.items():
         pieces.append(Monomials(i + cliques.start[clique], j + cliques.start[clique], value))
     i, j, value = map(np.concatenate, zip(*pieces, strict=True))
-    anchors = cliques.anchors[cliques.clique_of[i]]
-    value = value * cliques.descend(table.point)[anchors] ** 2
-    own = (i != anchors) | (j != anchors)
-    i, j = np.append(cliques.vertex[i[own]], 0), np.append(cliques.vertex[j[own]], 0)
-    order = cliques.form.order - len(cliques) + 1
-    return BlockMatrix(order, Monomials(i, j, np.append(value[own], 1)), namer)
+    squares = cliques.descend(table.point)[cliques.anchors] ** 2
+    is_anchor = np.zeros(cliques.form.order, dtype=bool)
+    is_anchor[cliques.anchors] = True
+    own = ~is_anchor[np.maximum(i, j)]
+    i, j = i[own], j[own]
+    value = np.append(value[own] * squares.repeat(cliques.orders)[i], 1.0)
+    i, j = (np.append(cliques.vertex[slot], np.int32(0)) for slot in (i, j))
+    return BlockMatrix(cliques.form.order - len(cliques) + 1, Monomials(i, j, value), namer)

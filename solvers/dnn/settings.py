@@ -28,6 +28,8 @@ class DnnSettings(NamedTuple):
     """It gives a point to centre on, and witnesses that a conic solver cannot give."""
     own_qop: Callable[[], QopAnswer] | None = None
     """For a tree that is taken as one clique, its QOP, which the exactness report needs anyway."""
+    own_bound: Callable[[], float] | None = None
+    """For such a tree, the bound that its cliques' relaxations give, without its constant."""
     qop_is_unbounded: Callable[[Form], bool] | None = None
     """A relaxation can be unbounded with no ray for a conic solver to find. A curve xx' of the QOP
     is then the proof."""

@@ -14,6 +14,7 @@ from blockclique.solvers.dnn.blocks import chordal_blocks, whole_blocks
 from blockclique.solvers.dnn.flat import with_parts_joined, without_flat_coordinates
 from blockclique.solvers.dnn.lifting import Lifted
 from blockclique.solvers.dnn.matrices import BlockMatrix
+from blockclique.solvers.dnn.multiprecision.bracket import MOST_BRACKETED, Bracket
 from blockclique.solvers.dnn.reductions import (
     has_faint_coefficient,
     hidden_zeros,
@@ -25,7 +26,7 @@ from blockclique.solvers.result import Status
 from blockclique.solvers.tree.batches import BatchSolver, Rejected
 from blockclique.solvers.tree.centring import LARGEST_CENTRED
 from blockclique.solvers.tree.cliques import as_one_clique
-from blockclique.solvers.tree.feasibility import DUST
+from blockclique.solvers.tree.feasibility import DUST, restore
 from blockclique.solvers.tree.presolve import Presolve
 from blockclique.solvers.tree.retries import Retries
 from blockclique.solvers.tree.side_problems import Undecided, falls_at_zero, is_feasible, raised
@@ -39,6 +40,8 @@ MOST_DIMENSIONS = 30
 ROUNDS = 3
 # In the model's own units, a solver's matrix may miss by this many times the tolerance.
 UNSCALED_LEEWAY = 100.0
+REFINED = "a relaxation that floating point could not settle was solved in multiprecision"
+CLIQUE_WISE = "the bound is that of decomposed, which has the same value"
 BORROWED = "the bound is that of the QOP, which the theorems show to have the same value"
 
 
@@ -67,6 +70,7 @@ class Settling:
         self.may_change = settings.reduced and settings.cover is not chordal_blocks
         dimensions = form.order - len(form.twins) - len(form.rows.start)
         self.is_small = form.order <= LARGEST_CENTRED and dimensions <= MOST_DIMENSIONS
+        self.is_tiny = self.is_small and dimensions <= MOST_BRACKETED
 
     def result(self) -> Solution:
         retries = self.retries
@@ -117,7 +121,13 @@ class Settling:
                 self._bound_without_flat_directions(
                     np.where(best > DUST * retries.presolve.sizes, best, retries.presolve.sizes)
                 )
+        elif not retries.is_done and self.is_cheap:
+            retries.sharpen()
         self._borrow(qop)
+        if self.is_tiny and self._may_take_other_bound():
+            self._in_multiprecision(point)
+        if self.settings.spans_tree and self._may_take_other_bound():
+            self._borrow_from_cliques()
         found = retries.best()
         if (
             retries.is_careful
@@ -167,6 +177,60 @@ class Settling:
         elif joined is not form:
             retries.bound_by(batch, clique.start)
 
+    def _may_take_other_bound(self) -> bool:
+        """Another bound confirms a solver's answer, and does not make up for the lack of one.
+
+        The lifted form keeps its own value, so there it helps only if nothing else is amiss.
+        """
+        retries, best = self.retries, self.retries.best()
+        if retries.is_done or self.settings.cover is chordal_blocks or not retries.is_plausible:
+            return False
+        return self.may_change or (
+            best.point is not None and best.error <= retries.target(best.point)
+        )
+
+    def _in_multiprecision(self, point: Floats | None) -> None:
+        """Take its bound; and its matrix, if the solver's is near it but not near enough."""
+        retries, run, whole = self.retries, self.run, self.retries.presolve.cliques
+        form, near = whole.subproblem(0, whole.diagonal), retries.best().point
+        near = near if point is None else point
+        goal = retries.target(np.eye(1, form.order)[0] if near is None else near)
+        # With no objective there is only feasibility to settle.
+        goal = goal or run.tolerance
+        key = (retries.batches.cliques, retries.clique, goal, form.objective.value.tobytes())
+        if key not in run.memo:
+            run.memo[key] = Bracket(form, retries.presolve.sizes, goal, run.seconds_left)
+        bracket, has_point = run.memo[key], point is not None or self._has_point()
+        retries.is_infeasible = not has_point and bracket.is_infeasible
+        if not retries.is_infeasible and bracket.bound == -np.inf:
+            return
+        run.rational.append(True)
+        claim = Status.INFEASIBLE if retries.is_infeasible else Status.OPTIMAL
+        run.record("multiprecision", "checked exactly", claim)
+        run.notes[REFINED] = None
+        if not retries.is_infeasible:
+            retries.bound = max(retries.bound, bracket.bound)
+        # It refines the solver's answer, and does not stand in for a wrong one.
+        off = abs(retries.best().value - retries.bound)
+        is_near = off <= run.relative_tolerance * max(1.0, goal / run.tolerance, abs(retries.bound))
+        may_refine = self.may_change and has_point and is_near and not retries.is_done
+        if may_refine and (found := bracket.matrix):
+            entries, roots = self._entries(retries, found.X)
+            retries.take(Solution(-np.inf, found.value, found.error, roots, None, entries))
+
+    def _has_point(self) -> bool:
+        """Whether the solver's matrix leads to a point of the QOP that is feasible to rounding."""
+        retries, best = self.retries, self.retries.best()
+        starts = () if best.point is None else (self._mean(best), best.point)
+        return any(not restore(retries.presolve, x, np.ones(1, bool))[1][0] for x in starts)
+
+    def _entries(self, retries: Retries, X: Floats) -> tuple[Monomials, Floats]:
+        """A whole matrix on the entries of the clique's model, and the roots of its diagonal."""
+        whole = retries.batches.built
+        span = slice(*whole.entry_start[retries.clique : retries.clique + 2])
+        i, j = whole.i[span] - self.first, whole.j[span] - self.first
+        return Monomials(i, j, X[i, j]), np.append(1.0, np.sqrt(np.maximum(X.diagonal()[1:], 0.0)))
+
     def _reduce(self, point: Floats | None) -> None:
         """Solve again without the entries that can only be zero, if there are any."""
         retries, form = self.retries, self.retries.form
@@ -200,6 +264,14 @@ class Settling:
             retries.bound = bound
             self.run.rational.extend([True] * qop.is_rational)
 
+    def _borrow_from_cliques(self) -> None:
+        """For a whole tree, take the bound of `decomposed`, if that settles the solver's value."""
+        retries, best = self.retries, self.retries.best()
+        if self.settings.own_bound and best.point is not None:
+            bound, target = self.settings.own_bound(), retries.target(best.point)
+            if retries.bound < bound and abs(best.value - bound) + best.error <= target:
+                retries.bound, self.run.notes[CLIQUE_WISE] = bound, None
+
     def _rely_on(self, qop: QopAnswer, word: str) -> None:
         is_unbounded = qop.solution.value < 0
         self.run.record("exact", word, Status.UNBOUNDED if is_unbounded else Status.INFEASIBLE)
@@ -223,11 +295,7 @@ class Settling:
         if T is not None:
             X = np.zeros((T.shape[1],) * 2)
             X[entries.i, entries.j] = X[entries.j, entries.i] = entries.value
-            whole = retries.batches.built
-            span = slice(*whole.entry_start[retries.clique : retries.clique + 2])
-            X, i, j = T @ X @ T.T, whole.i[span] - self.first, whole.j[span] - self.first
-            entries, point = Monomials(i, j, X[i, j]), np.sqrt(np.maximum(X.diagonal(), 0.0))
-            point[0] = 1.0
+            entries, point = self._entries(retries, T @ X @ T.T)
         solution = Solution(-np.inf, attempt.value[0], attempt.error[0], point, None, entries)
         violation = attempt.residuals[0, 0]
         # A feasible point that is as good vouches for the value, whatever X violates.

@@ -6,27 +6,50 @@ optimal X lies on a face within X's support, so the best stationary point there 
 is exact to rounding where X is not.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from blockclique.arrays import Bools, Floats, as_indices, segment_ids
-from blockclique.solvers.dnn.blocks import aggregated_tree
 from blockclique.solvers.dnn.factors import factor_small
-from blockclique.solvers.dnn.matrices import BlockMatrix
+from blockclique.solvers.dnn.matrices import BlockMatrix, joined_matrix
 from blockclique.solvers.exactness.report import Certificate, of_kind
 from blockclique.solvers.qop.enumeration import Enumeration
 from blockclique.solvers.qop.solver import QUICKLY_ENUMERATED
 from blockclique.solvers.qop.traits import Traits
 from blockclique.solvers.run import Run
 from blockclique.solvers.tree.cliques import Cliques, descend
+from blockclique.solvers.tree.decomposition import Decomposition
 from blockclique.solvers.tree.presolve import Presolve
-from blockclique.solvers.tree.solver import Solutions
+from blockclique.solvers.tree.solver import CliqueSolver, Solutions
 from blockclique.solvers.tree.table import Table
 from blockclique.solvers.tree.waves import waves
 
 # Below this share of its natural size, a diagonal entry of X is taken for zero.
 SUPPORT = 1e-7
+# Joining the matrices of so many cliques takes longer than starting a thread.
+MANY_CLIQUES = 500
+
+
+class Relaxed(NamedTuple):
+    """A relaxation's solution."""
+
+    squares: Floats
+    """By vertex, the diagonal of X."""
+    joined: Callable[[], tuple[BlockMatrix, float]]
+    """All of X, and the size of the objective's terms there. Most points need only the diagonal,
+    so another worker makes these meanwhile."""
+
+    @classmethod
+    def of(cls, parts: Decomposition, table: Table, solver: CliqueSolver, run: Run) -> "Relaxed":
+        def join() -> tuple[BlockMatrix, float]:
+            X = joined_matrix(table, solver, parts.standard.vertex_name)
+            return X, parts.standard.magnitude(X.at)
+
+        is_large = len(table.cliques) > MANY_CLIQUES
+        return cls(table.minimiser() ** 2, run.ahead(join) if is_large else cache(join))
 
 
 class _Offered:
@@ -53,12 +76,12 @@ class _Offered:
 
 
 def candidates(
-    presolve: Presolve, traits: Traits, report: Certificate, X: BlockMatrix, run: Run
+    presolve: Presolve, traits: Traits, report: Certificate, relaxed: Relaxed, run: Run
 ) -> Iterator[Floats]:
     """Points by slot, at anchor 1, the likeliest first. They are yet to be checked."""
     cliques = presolve.cliques
     clique_of, vertex = cliques.clique_of, cliques.vertex
-    squares = np.maximum(X.at(vertex, vertex), 0.0)
+    squares = relaxed.squares[vertex]
     anchor_squares = squares[cliques.anchors][clique_of]
     # A free variable's square stands at its positive part, whatever its sign.
     squares[cliques.form.twins] = squares[cliques.form.twins].max(axis=1, keepdims=True)
@@ -66,8 +89,9 @@ def candidates(
     enumerated = traits.polyhedral & (cliques.orders <= QUICKLY_ENUMERATED)
     by_roots = of_kind(report, "lp", "sign")[clique_of]
     row = roots
-    if not (enumerated[clique_of] | by_roots).all():
-        row = _anchor_rows(cliques, X, of_kind(report, "complementarity") & ~enumerated)
+    if (wanted := ~(enumerated[clique_of] | by_roots)).any():
+        factored = of_kind(report, "complementarity") & ~enumerated
+        row = _anchor_rows(cliques, relaxed.joined()[0], wanted, factored)
 
     def point(by_roots: Bools, barred: Bools) -> Floats:
         offered = np.where(by_roots, roots, row)
@@ -97,14 +121,13 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=np.zeros(len(top)), where=bottom > 0)
 
 
-def _anchor_rows(cliques: Cliques, X: BlockMatrix, factored: Bools) -> Floats:
-    """By slot, the anchor's row of the completed X, or a factor of it in the `factored` cliques."""
-    tree, vertex = aggregated_tree(cliques), cliques.vertex
-    anchor = np.maximum(tree.anchor, 0)[segment_ids(tree.start)]
-    ratios = _ratio(
-        X.at(vertex[anchor], vertex[tree.members]), X.at(vertex[anchor], vertex[anchor])
-    )
-    ratios[tree.anchor[segment_ids(tree.start)] < 0] = 0.0
+def _anchor_rows(cliques: Cliques, X: BlockMatrix, wanted: Bools, factored: Bools) -> Floats:
+    """At the wanted slots, the anchor's row of the completed X, or a factor where `factored`."""
+    tree, vertex = cliques.aggregated_tree, cliques.vertex
+    anchor, ratios = tree.anchor[segment_ids(tree.start)], np.zeros(len(tree.members))
+    on = (anchor >= 0) & wanted[tree.members]
+    anchor = vertex[anchor[on]]
+    ratios[on] = _ratio(X.at(anchor, vertex[tree.members[on]]), X.at(anchor, anchor))
     in_factored = factored[cliques.clique_of[tree.members[tree.start[:-1]]]]
     for block in np.flatnonzero(in_factored & (tree.anchor >= 0)).tolist():
         vertices = vertex[tree.clique(block)]

@@ -7,7 +7,6 @@ import numpy as np
 from blockclique.arrays import Bools, Floats, Ints, ranges, segment_ids
 from blockclique.definite import may_be_copositive
 from blockclique.form import Monomials
-from blockclique.solvers.dnn.blocks import aggregated_tree
 from blockclique.solvers.qop.convexity import are_semidefinite
 from blockclique.solvers.qop.copositivity import is_copositive
 from blockclique.solvers.tree.cliques import Cliques
@@ -74,7 +73,7 @@ class Traits:
     @cached_property
     def largest_block(self) -> Ints:
         """The order of the largest block of the aggregated graph inside the clique."""
-        tree = aggregated_tree(self.cliques)
+        tree = self.cliques.aggregated_tree
         largest = np.zeros(len(self.cliques), dtype=np.int64)
         np.maximum.at(largest, self.cliques.clique_of[tree.members[tree.start[:-1]]], tree.orders)
         return largest

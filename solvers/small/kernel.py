@@ -1,18 +1,22 @@
-"""The sweep's kernel for the native solver: solve one clique's model, and check the answer."""
+"""The sweep's kernels for the native solver: solve one clique's model, and check the answer."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from blockclique.arrays import Bools, Floats, Ints
+from blockclique.form import Monomials
 from blockclique.solvers.backends.native.linking import linked_solve_model
 from blockclique.solvers.backends.native.pointers import at, kernel, short_loops
+from blockclique.solvers.backends.native.reduction import room_needed
 from blockclique.solvers.backends.stack import ModelStack, read_point, scaled_objective
 from blockclique.solvers.checks.attempts import passes, weighted_violation
 from blockclique.solvers.checks.conic import check_clique, dense_curvature
 from blockclique.solvers.checks.definiteness import last_pivot
 from blockclique.solvers.checks.tolerances import FORGIVEN_CURVATURE
 from blockclique.solvers.qop.enumeration import Enumeration, enumerate_clique
+from blockclique.solvers.small.bases import read_matrix
+from blockclique.solvers.small.lifting import Source, Workshop, bases_of, lift_clique
 from blockclique.solvers.tree.solver import DECLINED, Diagonal, kernel_of
 
 # A tally says whether a clique was finished and whether one was not. The largest residuals follow.
@@ -59,7 +63,7 @@ class Room(NamedTuple):
     tally: Floats
 
 
-class InteriorPoint(NamedTuple):
+class Programs(NamedTuple):
     """A clique is enumerated, or else solved by the first of its models that is convex."""
 
     enumerated: Bools
@@ -70,62 +74,123 @@ class InteriorPoint(NamedTuple):
     minimiser: Floats
 
 
-@kernel_of(InteriorPoint)
+class Relaxations(NamedTuple):
+    """A clique's relaxation is built and solved, and its matrix is written into `matrix`."""
+
+    source: Source
+    shop: Workshop
+    x: Floats
+    entry_start: Ints
+    matrix: Monomials
+    goal: Goal
+    room: Room
+    minimiser: Floats
+
+
+@kernel_of(Programs)
 @kernel
-def _solve_clique(
-    data: InteriorPoint, clique: int, diagonal: Diagonal
+def _solve_program(
+    data: Programs, clique: int, diagonal: Diagonal
 ) -> tuple[float, float, float, int]:
     short_loops()
-    enumeration, goal, room = data.enumeration, data.goal, data.room
+    enumeration, room = data.enumeration, data.room
     base, end = enumeration.start[clique], enumeration.start[clique + 1]
     if data.enumerated[clique]:
         answer = enumerate_clique(enumeration, clique, diagonal)
         for s in range(end - base):
             data.minimiser[s] = enumeration.minimiser[s]
         return answer
-    for s in range(base, end):
-        if diagonal.dead[s]:
-            return 0.0, 0.0, 0.0, DECLINED
-
-    work = 0
-    for kind in range(2):
-        number, stack, slot_start, solutions = data.models[kind]
+    for kind in range(0 if _has_dead(diagonal.dead, base, end) else 2):
+        number, stack, slot_start, x = data.models[kind]
         k = np.int64(number[clique])
         if k < 0:
             continue
-        own = diagonal.value[base - slot_start[k] :]
+        own, x = diagonal.value[base - slot_start[k] :], x[stack.column_start[k] :]
         scale = scaled_objective(stack, k, slot_start, own, room.c, room.c_size, room.P)
         curvature = _curvature(stack, k, room.P, room.reals)
-        if curvature == NOT_CONVEX:
-            continue
-        A, P, first, last = stack.A, stack.P, stack.column_start[k], stack.column_start[k + 1]
-        entries = A.indptr[last] - A.indptr[first] + P.indptr[last] - P.indptr[first]
-        x, work_of_iteration = solutions[first:], 1 + (last - first) * entries // PRODUCTS_PER_FACE
-        for error in (goal.error, goal.error * SHARPER):
-            reached = linked_solve_model(
-                k, at(stack.column_start, 0), at(stack.row_start, 0), at(stack.cone_start, 0),
-                at(stack.cone_size, 0), stack.semidefinite, at(A.data, 0), at(A.indices, 0),
-                at(A.indptr, 0), at(stack.b, 0), at(P.indices, 0), at(P.indptr, 0), at(room.c, 0),
-                at(room.P, 0), error, goal.iterations, at(x, 0), at(room.z, 0), at(room.reals, 0),
-                at(room.integers, 0),
-            )  # fmt: skip
-            work += room.integers[0] * work_of_iteration
-            found = check_clique(
-                stack, k, room.c, room.c_size, room.P, x, room.z, room.reals, curvature, np.False_
-            )
-            if passes(found, scale, goal.floor[clique], goal.tolerance, goal.allowance[clique]):
-                read_point(stack, k, slot_start, x, data.minimiser)
-                tally = room.tally
-                tally[FINISHED], tally[PRIMAL] = 1.0, max(tally[PRIMAL], weighted_violation(found))
-                if scale == 0:
-                    return 0.0, 0.0, 0.0, work
-                tally[DUAL] = max(tally[DUAL], found.dual)
-                tally[GAP] = max(tally[GAP], abs(found.value - found.bound))
-                return scale * found.bound, scale * found.value, scale * found.error, work
-            if not reached <= error:
-                break
-        room.tally[UNFINISHED] = 1.0
-        break
+        if curvature != NOT_CONVEX:
+            answer = _solve_model(stack, k, scale, curvature, x, data.goal, clique, room)
+            read_point(stack, k, slot_start, x, data.minimiser)
+            return answer
+    return 0.0, 0.0, 0.0, DECLINED
+
+
+_room_needed = kernel(room_needed)
+
+
+@kernel_of(Relaxations)
+@kernel
+def _solve_relaxation(
+    data: Relaxations, clique: int, diagonal: Diagonal
+) -> tuple[float, float, float, int]:
+    short_loops()
+    source, shop, x, entry_start, (i, j, X), goal, room, minimiser = data
+    base, stack, only = source.start[clique], shop.stack, np.int64(0)
+    bases = bases_of(source, clique, shop)
+    if _has_dead(diagonal.dead, base, source.start[clique + 1]):
+        return 0.0, 0.0, 0.0, DECLINED
+    if not lift_clique(source, clique, bases, shop):
+        return 0.0, 0.0, 0.0, DECLINED
+    reals, integers = _room_needed(stack.column_start[1], stack.row_start[1], stack.row_start[3])
+    if reals > len(room.reals) or integers > len(room.integers):
+        return 0.0, 0.0, 0.0, DECLINED
+    own = diagonal.value[base:]
+    scale = scaled_objective(stack, only, shop.slot_start, own, room.c, room.c_size, room.P)
+    answer = _solve_model(stack, only, scale, 0.0, x, goal, clique, room)
+    if answer[3] > DECLINED:
+        read_point(stack, only, shop.slot_start, x, minimiser)
+        first, blocks = entry_start[bases.first], source.block_start[clique + 1] - bases.first
+        read_matrix(bases, blocks, x, at(i, first), at(j, first), at(X, first))
+    return answer
+
+
+@kernel
+def _has_dead(dead: Bools, first: int, last: int) -> bool:
+    found = False
+    for s in range(first, last):
+        found |= dead[s]
+    return found
+
+
+@kernel
+def _solve_model(
+    stack: ModelStack,
+    k: int,
+    scale: float,
+    curvature: float,
+    x: Floats,
+    goal: Goal,
+    clique: int,
+    room: Room,
+) -> tuple[float, float, float, int]:
+    """Solve model k, whose objective is in `room`, into x. The result is a kernel's."""
+    short_loops()
+    A, P, first, last = stack.A, stack.P, stack.column_start[k], stack.column_start[k + 1]
+    entries = A.indptr[last] - A.indptr[first] + P.indptr[last] - P.indptr[first]
+    work, work_of_iteration = 0, 1 + (last - first) * entries // PRODUCTS_PER_FACE
+    for error in (goal.error, goal.error * SHARPER):
+        reached = linked_solve_model(
+            k, at(stack.column_start, 0), at(stack.row_start, 0), at(stack.cone_start, 0),
+            at(stack.cone_size, 0), stack.semidefinite, at(A.data, 0), at(A.indices, 0),
+            at(A.indptr, 0), at(stack.b, 0), at(P.indices, 0), at(P.indptr, 0), at(room.c, 0),
+            at(room.P, 0), error, goal.iterations, at(x, 0), at(room.z, 0), at(room.reals, 0),
+            at(room.integers, 0),
+        )  # fmt: skip
+        work += room.integers[0] * work_of_iteration
+        found = check_clique(
+            stack, k, room.c, room.c_size, room.P, x, room.z, room.reals, curvature, np.False_
+        )
+        if passes(found, scale, goal.floor[clique], goal.tolerance, goal.allowance[clique]):
+            tally = room.tally
+            tally[FINISHED], tally[PRIMAL] = 1.0, max(tally[PRIMAL], weighted_violation(found))
+            if scale == 0:
+                return 0.0, 0.0, 0.0, work
+            tally[DUAL] = max(tally[DUAL], found.dual)
+            tally[GAP] = max(tally[GAP], abs(found.value - found.bound))
+            return scale * found.bound, scale * found.value, scale * found.error, work
+        if not reached <= error:
+            break
+    room.tally[UNFINISHED] = 1.0
     return 0.0, 0.0, 0.0, DECLINED - work
 
 

@@ -1,13 +1,12 @@
 """The models of many cliques, built a few thousand at a time and then joined.
 
 A builder's temporary arrays are several times its result. In pieces they stay in the processor's
-cache, never add up to much memory, and can be made by several threads.
+cache, and never add up to much memory.
 """
 
 import copy
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -19,40 +18,29 @@ from blockclique.solvers.tree.cliques import Cliques
 from blockclique.solvers.tree.presolve import Presolve
 
 # A piece's weight is the sum of its cliques' cubed orders, which a model's nonzeros follow. The
-# heaviest is 5,000 cliques of order 4. Below the lightest, a builder's set-up is most of its time.
-HEAVIEST, LIGHTEST = 5000 * 4**3, 1000 * 4**3
+# heaviest is 5,000 cliques of order 4.
+HEAVIEST = 5000 * 4**3
 # The cached facts of a `Presolve` that are by slot, and depend on nothing outside the clique.
 BY_SLOT = {"zero", "sizes", "extents"}
 
 
-class Piece(NamedTuple):
-    """Some cliques by themselves, none of which has a parent."""
-
-    presolve: Presolve
-    slot: Ints
-    """By slot, its number among all the cliques."""
-
-
-def split(cliques: Cliques, chosen: Ints, workers: int) -> list[Ints]:
+def split(cliques: Cliques, chosen: Ints) -> list[Ints]:
     """Cut a list of cliques into runs of about equal weight.
 
     Args:
         cliques: All the cliques.
         chosen: Some of them, at least one.
-        workers: How many threads will share the runs.
 
     Returns:
         The runs, in order. None is empty.
     """
     weight = np.cumsum(cliques.orders[chosen].astype(float) ** 3)
-    # Many threads together hold no more than two of the heaviest.
-    heaviest = min(HEAVIEST, max(2 * HEAVIEST / workers, LIGHTEST))
-    count = int(max(np.ceil(weight[-1] / heaviest), min(workers, weight[-1] // LIGHTEST)))
+    count = int(np.ceil(weight[-1] / HEAVIEST))
     cuts = np.searchsorted(weight, weight[-1] * np.arange(1, count) / count, side="right")
     return [run for run in np.split(chosen, cuts) if len(run)]
 
 
-def select(presolve: Presolve, chosen: Ints) -> Piece:
+def select(presolve: Presolve, chosen: Ints) -> Presolve:
     """Take some cliques out of their tree.
 
     Args:
@@ -60,11 +48,11 @@ def select(presolve: Presolve, chosen: Ints) -> Piece:
         chosen: Which to take, in rising order. At least one.
 
     Returns:
-        Those cliques, with their slots numbered anew.
+        Those cliques, with no parents, and with their slots numbered anew.
     """
     cliques, form = presolve.cliques, presolve.cliques.form
     if len(chosen) == len(cliques):
-        return Piece(presolve, np.arange(form.order))
+        return presolve
     start, slot = _runs(cliques.start, chosen)
     low, high = slot[0], slot[-1] + 1
     number = np.full(high - low, -1, dtype=np.int32)
@@ -100,32 +88,7 @@ def select(presolve: Presolve, chosen: Ints) -> Piece:
     vars(part).update(
         {name: vars(presolve)[name][slot] for name in BY_SLOT & vars(presolve).keys()}
     )
-    return Piece(part, slot)
-
-
-@contextmanager
-def sharing(presolve: Presolve) -> Iterator[Callable[[Piece], None]]:
-    """Keep what the pieces find out about their slots, so that it is not computed again.
-
-    Args:
-        presolve: All the cliques. When the block ends, it has each fact known of every slot.
-
-    Yields:
-        A function to call with each piece, once its model is built.
-    """
-    order = presolve.cliques.form.order
-    facts = {name: np.empty(order, bool if name == "zero" else float) for name in BY_SLOT}
-    known: list[tuple[str, int]] = []
-
-    def keep(piece: Piece) -> None:
-        for name in (BY_SLOT & vars(piece.presolve).keys()) - vars(presolve).keys():
-            facts[name][piece.slot] = vars(piece.presolve)[name]
-            known.append((name, len(piece.slot)))
-
-    yield keep
-    for name, fact in facts.items():
-        if sum(count for other, count in known if other == name) == order:
-            vars(presolve)[name] = fact
+    return part
 
 
 def _runs(start: Ints, chosen: Ints) -> tuple[Ints, Ints]:
@@ -145,8 +108,9 @@ def join(stacks: Iterable[ModelStack]) -> ModelStack:
         One stack with the cliques of all, in order.
     """
     pieces: Iterator[Any] = iter(stacks)
-    whole = copy.deepcopy(next(pieces))  # An array can grow only if it owns its memory.
-    for piece in pieces:
+    whole = next(pieces)
+    for done, piece in enumerate(pieces):
+        whole = whole if done else copy.deepcopy(whole)  # Only an array that owns its memory grows.
         rows, matrices = len(whole.b), {}
         for name, kept, new in zip(ModelStack._fields, whole, piece, strict=True):
             if isinstance(kept, Csc):

@@ -6,7 +6,7 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from blockclique.arrays import Floats, Ints, segment_ids
+from blockclique.arrays import Floats, Ints
 from blockclique.solvers.backends import Backend
 from blockclique.solvers.backends.conic import ConicModel, ConicSolution
 from blockclique.solvers.backends.isolation import solve_in_time
@@ -135,9 +135,12 @@ def _passes(batch: Batch, standard: Standard, x: Floats, z: Floats) -> bool:
 
 def floors(cliques: Cliques) -> Floats:
     """`error_floor` by clique, from its own coefficients. Infinite where it has none."""
-    size = np.abs(np.concatenate([cliques.form.objective.value, cliques.diagonal]))
-    clique = np.concatenate([segment_ids(cliques.term_start), cliques.clique_of])[size > 0]
-    smallest, largest = np.full(len(cliques), np.inf), np.zeros(len(cliques))
-    np.minimum.at(smallest, clique, size[size > 0])
-    np.maximum.at(largest, clique, size[size > 0])
+    size, first = np.abs(cliques.diagonal), cliques.anchors
+    smallest = np.minimum.reduceat(np.where(size > 0, size, np.inf), first)
+    largest = np.maximum.reduceat(size, first)
+    size, on = np.abs(cliques.form.objective.value), np.diff(cliques.term_start) > 0
+    first = cliques.term_start[:-1][on]
+    least = np.minimum.reduceat(np.where(size > 0, size, np.inf), first)
+    smallest[on] = np.minimum(smallest[on], least)
+    largest[on] = np.maximum(largest[on], np.maximum.reduceat(size, first))
     return error_floor(smallest, largest)

@@ -9,7 +9,7 @@ import numpy as np
 from blockclique.arrays import Bools, Floats, Ints, as_indices, segment_ids
 from blockclique.form import Form, Monomials, Quadratics, Rows
 from blockclique.jit import compiled_in_place
-from blockclique.structure import CliqueTree, group_by
+from blockclique.structure import CliqueTree, find_tree, group_by
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +66,11 @@ class Cliques:
         twin = np.full(self.form.order, -1, dtype=np.int32)
         twin[self.form.twins] = self.form.twins[:, ::-1]
         return twin
+
+    @cached_property
+    def aggregated_tree(self) -> CliqueTree:
+        """The blocks of the aggregated graph inside each clique, rooted at its anchor."""
+        return find_tree(self.form, correlative=False, roots=self.anchors)
 
     def slots(self, clique: int) -> slice:
         return slice(self.start[clique], self.start[clique + 1])

@@ -87,6 +87,10 @@ class Retries:
             z = attempt.solution.z
             self.is_infeasible = proves_infeasible(attempt.batch, z, self.standard)
 
+    def take(self, solution: Solution) -> None:
+        """Take a solution that came from no back end, and is feasible to rounding."""
+        self.found.append((solution, 0.0, self.first._replace(residuals=np.zeros((1, 3)))))
+
     def with_constant(self, attempt: Attempt) -> Attempt:
         """An attempt on the last model, with the constant that centring took out of it."""
         rounding = 2 * EPSILON * abs(self.constant)
@@ -185,6 +189,16 @@ class Retries:
             return np.inf
         best = self.best()
         return abs(best.value - best.bound) + best.error
+
+    @property
+    def is_plausible(self) -> bool:
+        """Whether an answer meets the primal and dual equations to half the digits asked for."""
+        limit = np.sqrt(self.run.tolerance)
+        for _, _, (batch, solution, *_, residuals, _) in self.found:
+            slopes = batch.model.c + batch.model.A.to_scipy().T @ solution.z
+            if max(residuals[0, 0], np.abs(slopes).max()) <= limit:
+                return True
+        return False
 
     @property
     def is_done(self) -> bool:

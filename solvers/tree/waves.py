@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
+from threading import get_ident
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +31,8 @@ from blockclique.solvers.tree.table import (
 # In faces, at a tenth of a microsecond each: a wave that pays for handing it to threads, and the
 # work between looks at the clock.
 WIDE_WAVE, WORK_BETWEEN_CHECKS = 1 << 14, 1 << 19
+# For each worker. More would gain less in balance than they cost in calls.
+MOST_SPANS = 6
 # A clique's work is guessed as 2^order, up to this order, times the solver's `effort`, if any.
 LARGEST_GUESSED = 20
 
@@ -53,26 +56,30 @@ def waves(table: Table, solver: CompiledSolver) -> Iterator[tuple[Ints, Ints]]:
     the next is asked for. Cliques that the kernel solves are entered on the way, and not yielded.
     """
     cliques, run = solver.cliques, solver.run
+    kernels = {get_ident(): solver.kernel()}
 
-    def advance(first: int, last: int, kernel: Any) -> int:
+    def advance(first: int, last: int) -> int:
         run.seconds_left()
+        if (thread := get_ident()) not in kernels:
+            kernels[thread] = solver.kernel()
         data = (cliques.heights, solver.compiled, table.columns, table.diagonal)
-        return _advance(first, last, *data, kernel)
+        return _advance(first, last, *data, kernels[thread])
 
     def advance_over(span: tuple[int, int]) -> None:
-        (position, last), kernel = span, solver.kernel()
+        position, last = span
         while position < last:
-            position = advance(position, last, kernel)
+            position = advance(position, last)
 
-    position, count, wide, kernel = 0, len(cliques), _wide_waves(solver), solver.kernel()
+    position, count, wide = 0, len(cliques), _wide_waves(solver)
     while position < count:
-        first, last = wide[-1] if wide else (count, count)
+        first, last, spans = wide[-1] if wide else (count, count, 0)
         if position == first:
             wide.pop()
-            cuts = np.linspace(first, last, 2 * run.workers + 1).astype(int).tolist()
+            # Long spans come first and short ones last, so that the threads end together.
+            cuts = [last - (last - first) * k * k // spans**2 for k in range(spans, -1, -1)]
             run.map(advance_over, list(pairwise(cuts)))
         else:
-            last = advance(position, first, kernel)
+            last = advance(position, first)
         left = table.state[position:last]
         if left.min() < BLOCKED:
             yield (
@@ -82,17 +89,19 @@ def waves(table: Table, solver: CompiledSolver) -> Iterator[tuple[Ints, Ints]]:
         position = last
 
 
-def _wide_waves(solver: CompiledSolver) -> list[tuple[int, int]]:
-    """The runs of one height with enough compiled work to share, the last first."""
+def _wide_waves(solver: CompiledSolver) -> list[tuple[int, int, int]]:
+    """The runs of one height with enough compiled work to share, the last first, and into how
+    many spans each is cut."""
     heights = solver.cliques.heights
     if len(heights) < 2 or solver.run.workers == 1:
         return []
     work = solver.compiled << np.minimum(solver.cliques.orders, LARGEST_GUESSED)
     work *= getattr(solver, "effort", 1)
-    wide = (np.bincount(heights, work) >= WIDE_WAVE) & (np.bincount(heights) > 1)
-    levels = np.flatnonzero(wide)[::-1]
+    shares, workers = np.bincount(heights, work) // WIDE_WAVE, solver.run.workers
+    levels = np.flatnonzero((shares > 0) & (np.bincount(heights) > 1))[::-1]
+    spans = np.clip(shares[levels].astype(int), 2 * workers, MOST_SPANS * workers).tolist()
     first, last = np.searchsorted(heights, [levels, levels + 1]).tolist()
-    return list(zip(first, last, strict=True))
+    return list(zip(first, last, spans, strict=True))
 
 
 @compiled_in_place

@@ -30,7 +30,9 @@ def kernel(function: Callable[..., Returned], long_loops: bool = False) -> Calla
     Returns:
         Its dispatcher, which compiles at the first call.
     """
-    return compiled_in_place(function, long_loops=long_loops, no_cpython_wrapper=True, fastmath=FUSED)
+    return compiled_in_place(
+        function, long_loops=long_loops, no_cpython_wrapper=True, fastmath=FUSED
+    )
 
 
 def at(array: Pointer, offset: int) -> Pointer:

@@ -11,7 +11,8 @@ The work is done on a dense tableau, with a row for each constraint and each var
     gradient      P  -c   0
 """
 
-from blockclique.arrays import Ints
+from typing import Any
+
 from blockclique.solvers.backends.native.cones import Cones
 from blockclique.solvers.backends.native.interior import (
     COLUMN_VECTORS,
@@ -29,8 +30,8 @@ DEPENDENT = 1e-11
 SCRATCH = 8
 
 
-def room_needed(columns: Ints, equalities: Ints, rows: Ints) -> tuple[Ints, Ints]:
-    """Size the buffers of `solve_model`.
+def room_needed(columns: Any, equalities: Any, rows: Any) -> tuple[Any, Any]:
+    """Size the buffers of `solve_model`, for one model or for arrays of them.
 
     Args:
         columns: By model, its variables.

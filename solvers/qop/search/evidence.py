@@ -31,6 +31,8 @@ class SearchResult(NamedTuple):
     x: Floats | None = None
     message: str = ""
     """Why there is no answer, or what in the answer rests on SCIP's word."""
+    is_claimed: bool = False
+    """Without an answer: whether SCIP's own bound, at face value, says that x is optimal."""
 
 
 class Accuracy(NamedTuple):
@@ -119,7 +121,9 @@ class Evidence:
                 return SearchResult(Status.INFEASIBLE, np.inf, np.inf)
             return SearchResult(status, np.nan, bound, None, why)
         if not self.meets():
-            return SearchResult(status, incumbent.value, bound, incumbent.x, why)
+            gap = self.accuracy.gap(incumbent)
+            is_claimed = any(abs(c.bound + c.charge - incumbent.value) <= gap for c in self._claims)
+            return SearchResult(status, incumbent.value, bound, incumbent.x, why, is_claimed)
         if self.meets(boxed_only=True):
             return SearchResult(Status.OPTIMAL, incumbent.value, self.bound(True), incumbent.x)
         return SearchResult(Status.OPTIMAL, incumbent.value, bound, incumbent.x, UNBOXED)

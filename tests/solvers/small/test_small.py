@@ -137,7 +137,7 @@ def test_joined_pieces_are_the_stack_of_the_whole():
             return lift(part, aggregated_blocks(part.cliques), True, lambda *_: None).stack
 
         runs = np.array_split(np.arange(len(presolve.cliques)), 3)
-        joined = pieces.join(stack(pieces.select(presolve, run).presolve) for run in runs)
+        joined = pieces.join(stack(pieces.select(presolve, run)) for run in runs)
         for name, expected in stack(presolve)._asdict().items():
             found = getattr(joined, name)
             pairs = (
@@ -154,7 +154,7 @@ def test_the_oracle_finds_no_fault(method):
 
 
 def test_the_memory_limit_holds():
-    result = solve(planted("linear", 1000).problem, solver="native", memory_limit=1e6)
+    result = solve(planted("linear", 2000).problem, solver="native", memory_limit=1e6)
     assert result.status == "memory_limit" and result.message.startswith("native, on")
 
 
