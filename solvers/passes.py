@@ -2,9 +2,11 @@
 
 A pass for care sends doubtful cliques through every exact step. A pass for accuracy asks more of
 the solver, and gives each clique its share of the error that the whole may have. A large tree is
-first tried without the shares. Last comes the plain form, in which nothing is shifted or rounded.
+first tried without the shares, and then at its recovered point. Last comes the plain form, in which
+nothing is shifted or rounded.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +30,7 @@ ACCURACY_PASSES, GAIN = 2, 0.5
 AIM = 0.25
 # It asks the solver for between these many times its usual accuracy.
 LEAST_SHARPENING, MOST_SHARPENING = 10.0, 1e4
+AT_POINT = "the value is that of the recovered point, which is more accurate than the matrix"
 
 
 class Task(NamedTuple):
@@ -110,7 +113,10 @@ def _passes(parts: Decomposition, run: Run, task: Task) -> Pass:
             if accuracy_passes == ACCURACY_PASSES or not verdict.error < GAIN * previous:
                 break
             # Only the sum of the errors counts, and a clique that misses its share is dear to mend.
-            if run.sharpen > 1 or len(outcome.weights) <= FEW_CLIQUES:
+            is_large = len(outcome.weights) > FEW_CLIQUES
+            if is_large and run.sharpen > 1 and (found := _at_its_point(parts, run, task, last)):
+                return found
+            if run.sharpen > 1 or not is_large:
                 accuracy_passes, previous = accuracy_passes + 1, verdict.error
                 weights = np.where(outcome.weights > 0, outcome.weights, 1.0)
                 run.allowance = AIM * verdict.allowed / len(weights) / np.minimum(weights, 1e300)
@@ -147,6 +153,25 @@ def _one_pass(parts: Decomposition, run: Run, task: Task) -> Pass:
         outcome = methods.decomposed(parts, run, reduced)
     else:
         outcome = methods.monolithic(parts, run, reduced, task.cover)
+    return _judged(parts, run, task, outcome)
+
+
+def _at_its_point(parts: Decomposition, run: Run, task: Task, last: Pass) -> Pass | None:
+    """A relaxation's answer with the value of its recovered point x, since xx' is feasible too.
+
+    It is for an answer that meets the scaled tolerance, and misses only the relative one.
+    """
+    outcome, verdict = last
+    if not (task.formulation and outcome.is_witness):
+        return None
+    found = _judged(parts, run, task, replace(outcome, value=outcome.cost, error=0.0))
+    if not (found.verdict.status.definite and verdict.error <= run.tolerance * verdict.scale):
+        return None
+    run.notes[AT_POINT] = None
+    return found
+
+
+def _judged(parts: Decomposition, run: Run, task: Task, outcome: Outcome) -> Pass:
     claim = Claim(
         is_relaxation=task.formulation is not None,
         is_qop_value=task.formulation is None or task.is_certified(outcome),

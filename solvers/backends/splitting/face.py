@@ -43,6 +43,7 @@ class Face:
         Q, R = linalg.qr(np.column_stack([rows.T, np.eye(order, 1)]), check_finite=False)
         self._row_space, self._triangle = Q[:, :count], R[:count, :count]
         self.V = np.ascontiguousarray(Q[:, count:][:, ::-1])
+        self._single = self.V.astype(np.float32)
         reach = abs(self.V[0, -1]) if count < order else 0.0
         self.anchor_reach = reach if reach > DEPENDENT else 0.0
         """The anchor's entry in the last column. Zero if the rows hold the anchor at zero."""
@@ -55,12 +56,17 @@ class Face:
         """`V' matrix V`."""
         return self.V.T @ (matrix @ self.V)
 
-    def project(self, packed: Floats) -> Floats:
-        """The nearest matrix in the cone, packed."""
-        values, vectors = self._positive_part(self.reduce(self.unpack(packed)))
+    def project(self, packed: Floats, roughly: bool = False) -> Floats:
+        """The nearest matrix in the cone, packed. `roughly` is in single precision."""
+        if not self.V.size:
+            return np.zeros(len(packed))
+        V = self._single if roughly else self.V
+        matrix = self.unpack(packed).astype(V.dtype, copy=False)
+        values, vectors = self._positive_part(V.T @ (matrix @ V))
         self.rank = len(values)
         if not self.rank:
             return np.zeros(len(packed))
+        # In double precision, so that the result is on the face whatever the vectors are.
         factor = self.V @ (vectors * np.sqrt(values))
         square = blas.dsyrk(1.0, factor.T, trans=1, lower=1).T
         return square.take(self._upper) * self._weight
@@ -74,11 +80,14 @@ class Face:
         return L
 
     def _positive_part(self, matrix: Floats) -> tuple[Floats, Floats]:
+        some, every = lapack.get_lapack_funcs(("syevr", "syevd"), (matrix,))
         if self.rank < FEW_EIGENVALUES * len(matrix):
-            values, vectors, found, _, failed = lapack.dsyevr(matrix.T, range="V", vl=0, vu=np.inf)
+            values, vectors, found, _, failed = some(matrix.T, range="V", vl=0, vu=np.inf)
             if not failed:
                 return values[:found], vectors[:, :found]
-        values, vectors = np.linalg.eigh(matrix)
+        values, vectors, failed = every(matrix.T, lower=1)
+        if failed:
+            values, vectors = linalg.eigh(matrix, driver="ev", check_finite=False)
         first = np.searchsorted(values, 0.0, side="right")
         return values[first:], vectors[:, first:]
 

@@ -20,7 +20,7 @@ from blockclique.solvers.backends.splitting.sets import Sets
 # Any value between 0 and 2 converges.
 RELAXATION = 1.6
 # The first penalty, as a share of the objective's norm for each unit of trace.
-FIRST_PENALTY = 0.3
+FIRST_PENALTY = 0.03
 # The metric is balanced after this many iterations, plus this share of all so far.
 # Ever longer runs in one metric let the convergence of the plain method take over.
 SHORTEST_RUN, RUN_SHARE = 12, 0.1
@@ -36,6 +36,9 @@ SCALE_RANGE, PENALTY_STEP = 1e6, 4.0
 # While violations are worth this share of the objective's terms, the penalty does not fall: the
 # primal then moves because it is running away, and a lower penalty would let it run faster.
 FAR_FROM_FEASIBLE = 0.5
+# Single precision saves a third of a projection. It serves while the step is this share of the
+# iterate, far above its rounding, and while the iterate's square is within its range.
+ROUGH_STEP, LARGEST_ROUGH = 1e-5, 1e15
 
 
 class Iteration:
@@ -58,7 +61,7 @@ class Iteration:
         self.penalty = FIRST_PENALTY * size or 1.0
         self._pull = sets.cost / self.penalty
         self._anderson = Anderson(len(self._point))
-        self._next_balance = SHORTEST_RUN
+        self._next_balance, self._length = SHORTEST_RUN, 0.0
         self._before: tuple[Floats, Floats] | None = None
         self._held, self._budget = np.zeros(sets.program.order, dtype=bool), 0.0
 
@@ -68,12 +71,13 @@ class Iteration:
             self._balance()
         self.count += 1
         point = self._point
-        if not np.isfinite(point @ point):
+        if not np.isfinite(size := np.sqrt(point @ point)):
             return False
-        primal = self.sets.onto_cones(point)
+        roughly = size < min(self._length / ROUGH_STEP, LARGEST_ROUGH)
+        primal = self.sets.onto_cones(point, roughly)
         normal = primal - point
         gap = self.sets.onto_box(primal + normal - self._pull) - primal
-        length = float(np.linalg.norm(gap))
+        self._length = length = float(np.linalg.norm(gap))
         if self._anderson.overshot(length):
             self._point = self._anderson.retreat()
         else:

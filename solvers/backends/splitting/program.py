@@ -68,7 +68,9 @@ class Layout:
         """By position."""
         self.copies = np.bincount(self.entry)
         """By entry."""
-        self.is_one_to_one = np.array_equal(self.entry, np.arange(len(self.entry)))
+        # One block holds each entry once and in order, which leaves only the rest to look up.
+        self._direct = start[-1] if np.array_equal(copied, np.arange(len(copied))) else 0
+        self._others, self._other = np.unique(self.entry[self._direct :], return_inverse=True)
 
     def find(self, i: Ints, j: Ints) -> Ints:
         """The numbers of the entries `X[i, j]`."""
@@ -76,13 +78,21 @@ class Layout:
 
     def mean(self, by_position: Floats) -> Floats:
         """By entry, the mean of its copies."""
-        if self.is_one_to_one:
+        count, others = self._direct, self._others
+        if count == len(by_position):
             return by_position
-        return np.bincount(self.entry, by_position) / self.copies
+        entries = np.zeros(len(self.copies))
+        entries[:count] = by_position[:count]
+        entries[others] += np.bincount(self._other, by_position[count:])
+        entries[others] /= self.copies[others]
+        return entries
 
     def spread(self, by_entry: Floats) -> Floats:
         """By position, the value of its entry."""
-        return by_entry if self.is_one_to_one else by_entry.take(self.entry)
+        count = self._direct
+        if count == len(self.entry):
+            return by_entry
+        return np.append(by_entry[:count], by_entry.take(self.entry[count:]))
 
     def _key(self, i: Ints, j: Ints) -> Ints:
         return np.minimum(i, j).astype(np.int64) * self.order + np.maximum(i, j)

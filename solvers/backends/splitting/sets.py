@@ -63,10 +63,11 @@ class Sets:
         self.cost = layout.spread(cost)
         """By position. The constant is left out."""
 
-    def onto_cones(self, point: Floats) -> Floats:
-        """The nearest point of the cones."""
+    def onto_cones(self, point: Floats, roughly: bool = False) -> Floats:
+        """The nearest point of the cones. `roughly` is in single precision."""
         layout = self.layout
-        parts = [f.project(point[span]) for f, span in zip(self.faces, layout.spans, strict=True)]
+        blocks = zip(self.faces, layout.spans, strict=True)
+        parts = [face.project(point[span], roughly) for face, span in blocks]
         if layout.terms.shape[0]:
             rest = point[layout.rest]
             parts.append(rest - self._columns @ self._solve(self._rows @ rest))

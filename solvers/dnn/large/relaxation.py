@@ -19,6 +19,8 @@ from blockclique.solvers.tree.presolve import natural_sizes
 
 # Any iterate gives a bound, at the cost of about two iterations. This many lie between two looks.
 BETWEEN_BOUNDS = 20
+# While violations are worth over this many times the allowed error, one look in so many is taken.
+NEAR, FAR_LOOKS = 3.0, 4
 # One look in this many also asks whether the multipliers prove infeasibility.
 BETWEEN_FARKAS_TESTS = 8
 # Nearly every model is well on its way by this iteration. One that is not gets the bound of an LP.
@@ -116,7 +118,7 @@ def relax(
             elif not iteration.step() or np.abs(iteration.primal).max() > RUNAWAY:
                 ending = (Status.INACCURATE, "Diverged")
             elif iteration.count % BETWEEN_BOUNDS == 0:
-                ending = progress.look()
+                ending = progress.look() if progress.is_due() else None
         return progress.result(*ending)
 
 
@@ -137,6 +139,12 @@ class _Progress:
         self.delta, self.allowed = 0.0, 0.0
         self.halved = (0, np.inf)
         """When the error last halved, and what it was."""
+
+    def is_due(self) -> bool:
+        """Whether a look is worth its time. Far from feasible, only a target can end the run."""
+        value, error, magnitude = self._value()
+        is_near = error <= NEAR * self.allowance(value, magnitude) or self.target < np.inf
+        return is_near or self.iteration.count % (BETWEEN_BOUNDS * FAR_LOOKS) == 0
 
     def look(self) -> tuple[Status, str] | None:
         """Take the present iterate's bound. Returns why to stop, if there is a reason."""
