@@ -57,8 +57,9 @@ def run_scip(
         request: Its tolerance is SCIP's relative gap and, within 1e-9 to 1e-6, its feasibility
             tolerance. Its time limit includes building the model.
         start: For a linear objective, a feasible point to begin with.
-        resolution: An absolute gap that SCIP's tolerances may keep it from closing. Within it, the
-            search goes on only while the gap shrinks, and otherwise ends with `stallnodelimit`.
+        resolution: An absolute gap that SCIP's tolerances may keep it from closing. Within it, or
+            within the request's tolerance where the options ask for less, the search goes on only
+            while the gap shrinks, and otherwise ends with `stallnodelimit`.
 
     Returns:
         SCIP's status, best point and bound.
@@ -92,6 +93,7 @@ def run_scip(
         settings=settings,
         start=start,
         resolution=resolution,
+        tolerance=request.tolerance if resolution else 0.0,
         deadline=time.time() + limit,
     )
     fields: dict[str, Any] = {"word": "timelimit"}

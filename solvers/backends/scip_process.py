@@ -41,6 +41,7 @@ class Job(NamedTuple):
     settings: dict[str, Any]
     start: Any
     resolution: float
+    tolerance: float
     deadline: float
     """By `time.time`, which two processes share."""
 
@@ -62,7 +63,7 @@ def run(job: Job, report: Report, is_watched: bool = False) -> None:
         left = np.clip(job.deadline - time.time(), 0, model.getParam("limits/time"))
         model.setParam("limits/time", float(left))
         started = time.perf_counter()
-        word = _optimise(model, job.resolution)
+        word = _optimise(model, job.resolution, job.tolerance)
     except MemoryError:
         report({"word": "memlimit"})
     except Exception as error:
@@ -97,14 +98,15 @@ class _Watcher(pyscipopt.Eventhdlr):
         self.report(_point(self.model, self.x) if is_point else _bound(self.model))
 
 
-def _optimise(model: Any, resolution: float) -> str:
+def _optimise(model: Any, resolution: float, tolerance: float) -> str:
     """Solve, and return SCIP's status. It resumes where it stopped when a limit is raised."""
     wanted, most = model.getParam("limits/absgap"), model.getParam("limits/totalnodes")
-    model.setParam("limits/absgap", max(wanted, resolution))
+    share = model.getParam("limits/gap")
+    model.setParams({"limits/absgap": max(wanted, resolution), "limits/gap": max(share, tolerance)})
     model.optimizeNogil()
-    if resolution <= wanted or model.getStatus() != "gaplimit":
+    if (resolution <= wanted and tolerance <= share) or model.getStatus() != "gaplimit":
         return str(model.getStatus())
-    model.setParam("limits/absgap", wanted)
+    model.setParams({"limits/absgap": wanted, "limits/gap": share})
     while True:
         gap, done = abs(model.getPrimalbound() - model.getDualbound()), model.getNTotalNodes()
         limit = done + max(done, STALL_NODES)

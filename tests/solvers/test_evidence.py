@@ -13,6 +13,8 @@ from blockclique.generators import generate
 from blockclique.solvers import solve
 from blockclique.solvers.backends import get_backend, isolation
 from blockclique.solvers.dnn.settling import Settling
+from blockclique.solvers.passes import AT_POINT
+from random_problems import random_problem
 from support import CASES
 
 FREE = -np.inf
@@ -224,3 +226,18 @@ def test_a_solver_that_cannot_look_at_the_clock_is_killed():
     B = np.random.default_rng(0).integers(-50, 50, (120, 120))
     result = solve(Problem(B + B.T, B[0], upper=1), time_limit=1)
     assert result.status == "time_limit"
+
+
+def test_a_long_path_whose_terms_cancel_takes_the_value_of_its_point(monkeypatch):
+    monkeypatch.setattr(Settling, "result", None)
+    instance = generate("complementarity", cliques=600, shape="path", seed=1)
+    result = solve(instance.problem, relative_tolerance=1e-7)
+    assert result.status == "optimal" and AT_POINT in result.message
+    assert result.bound <= instance.optimum == pytest.approx(result.value, rel=1e-7)
+
+
+def test_a_search_that_stalls_within_the_tolerance_ends():
+    problem = random_problem(411, "quadratic")
+    result = solve(problem, "branch-and-bound", solver_options={"limits/totalnodes": 60_000})
+    assert result.status == "optimal" and result.solver_status != "totalnodelimit"
+    assert result.bound <= solve(problem, "exact").value == pytest.approx(result.value, rel=1e-6)

@@ -239,9 +239,10 @@ class BranchAndBound:
         problem, unit = scaled.problem(), scaled.value_unit
         # SCIP's relative gap needs the offset, but a huge one would swallow its digits.
         problem.constant = float(np.clip(scaled.offset / unit, -FAR, FAR))
+        tolerance = min(accuracy.tolerance, accuracy.relative_tolerance)
         options = {
             **dict(zip(TOLERANCE_NAMES, self.tolerances, strict=True)),
-            "limits/gap": share * min(accuracy.tolerance, accuracy.relative_tolerance),
+            "limits/gap": share * tolerance,
             "limits/absgap": min(max(least_gap, SHARE * scaled.charge) / unit, FAR),
             "limits/totalnodes": nodes,
         }
@@ -255,7 +256,7 @@ class BranchAndBound:
         if np.isfinite(proved := self.evidence.proved):
             enough = (proved + least_gap - scaled.offset) / unit + problem.constant
             options["limits/primal"] = float(np.clip(enough, -(FAR**2), FAR**2))
-        request = Request(time_limit=clock.left(), options=options | self.options)
+        request = Request(tolerance, clock.left(), options | self.options)
         start = scaled.scaled(x) if is_warm and x is not None else None
         # The charge is for values that SCIP takes for zero. Its cuts are coarser by this ratio.
         resolution = scaled.charge * self.tolerances.feasibility / self.tolerances.zero
