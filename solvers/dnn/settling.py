@@ -98,6 +98,10 @@ class Settling:
 
         if retries.is_careful:
             self._reduce(point)
+        # On a model with no interior, each retry takes a first-order solver longer than this.
+        is_first_order = retries.batches.backend.name == "scs"
+        if is_first_order and self.is_tiny and not qop.is_exact and self._may_take_other_bound():
+            self._in_multiprecision(point)
         if self.is_small and self.may_change and point is not None and not retries.is_done:
             retries.recentre(point, build=self.build_whole)
         # With a flat direction that nothing limits, no floating-point multipliers give a bound.
@@ -121,8 +125,8 @@ class Settling:
                 self._bound_without_flat_directions(
                     np.where(best > DUST * retries.presolve.sizes, best, retries.presolve.sizes)
                 )
-        elif not retries.is_done and self.is_cheap:
-            retries.sharpen()
+        elif self.is_cheap:
+            self._solve_again(point)
         self._borrow(qop)
         if self.is_tiny and self._may_take_other_bound():
             self._in_multiprecision(point)

@@ -121,7 +121,7 @@ class Evidence:
                 return SearchResult(Status.INFEASIBLE, np.inf, np.inf)
             return SearchResult(status, np.nan, bound, None, why)
         if not self.meets():
-            gap = self.accuracy.gap(incumbent)
+            gap = self.accuracy.relative_tolerance * max(1.0, abs(incumbent.value))
             is_claimed = any(abs(c.bound + c.charge - incumbent.value) <= gap for c in self._claims)
             return SearchResult(status, incumbent.value, bound, incumbent.x, why, is_claimed)
         if self.meets(boxed_only=True):
