@@ -73,7 +73,7 @@ class Iteration:
         point = self._point
         if not np.isfinite(size := np.sqrt(point @ point)):
             return False
-        roughly = size < min(self._length / ROUGH_STEP, LARGEST_ROUGH)
+        roughly = float(size) < min(self._length / ROUGH_STEP, LARGEST_ROUGH)
         primal = self.sets.onto_cones(point, roughly)
         normal = primal - point
         gap = self.sets.onto_box(primal + normal - self._pull) - primal

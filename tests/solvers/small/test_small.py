@@ -208,3 +208,21 @@ def test_it_says_once_that_it_compiles(tmp_path):
     code = "for m in 'decomposed', 'exact': assert solve(p, m, 'native').status == 'optimal'"
     assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)).stderr == NOTICE + "\n"
     assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)).stderr == ""
+
+
+@pytest.mark.long
+def test_numbas_own_compiler_gives_the_same_answers(tmp_path):
+    code = (
+        "import blockclique.jit; blockclique.jit.TESTED.clear()\n"
+        "from blockclique.generators import generate\n"
+        "from blockclique.solvers import solve\n"
+        "problem = generate('mixed', cliques=40, seed=3, version=2).problem\n"
+        "print(*(solve(problem, solver=solver).bound for solver in ('clarabel', 'native')))\n"
+        "import sys; assert 'blockclique.compiler' not in sys.modules"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    output = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+    plain, native = map(float, output.split())
+    assert plain == solve(planted("mixed").problem).bound
+    # The native kernels may fuse a product and a sum, wherever the optimiser sees one.
+    assert native == pytest.approx(solve(planted("mixed").problem, solver="native").bound, rel=1e-8)
