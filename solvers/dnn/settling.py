@@ -125,7 +125,7 @@ class Settling:
                 self._bound_without_flat_directions(
                     np.where(best > DUST * retries.presolve.sizes, best, retries.presolve.sizes)
                 )
-        elif self.is_cheap:
+        elif self.is_small and len(retries.batches.cliques) == 1:
             self._solve_again(point)
         self._borrow(qop)
         if self.is_tiny and self._may_take_other_bound():
@@ -184,14 +184,14 @@ class Settling:
     def _may_take_other_bound(self) -> bool:
         """Another bound confirms a solver's answer, and does not make up for the lack of one.
 
-        The lifted form keeps its own value, so there it helps only if nothing else is amiss.
+        The lifted form is a hard test, and gets one only where its own multipliers give none.
         """
         retries, best = self.retries, self.retries.best()
         if retries.is_done or self.settings.cover is chordal_blocks or not retries.is_plausible:
             return False
-        return self.may_change or (
-            best.point is not None and best.error <= retries.target(best.point)
-        )
+        if self.may_change:
+            return True
+        return best.bound == -np.inf and best.error <= retries.target(best.point)
 
     def _in_multiprecision(self, point: Floats | None) -> None:
         """Take its bound; and its matrix, if the solver's is near it but not near enough."""
