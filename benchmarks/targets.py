@@ -198,7 +198,7 @@ def parallel() -> Iterator[Line]:
     for setting, cliques, repeats in (
         ("exact", 100_000, 5),
         ("decomposed", 3000, 3),
-        ("decomposed/native", PEER_CLIQUES, 11),
+        ("decomposed/native", PEER_CLIQUES, 21),
     ):
         sizes = (("star", cliques), ("random", cliques), ("path", cliques), ("random", 10))
         for shape, size in sizes:

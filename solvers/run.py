@@ -163,13 +163,14 @@ class Run:
     @contextmanager
     def threads(self, blas: int) -> Iterator[None]:
         """Hold BLAS to this many threads, and end the workers afterwards."""
-        try:
-            with _controller(self.backend.name).limit(limits=blas, user_api="blas"):
+        with _controller(self.backend.name).limit(limits=blas, user_api="blas"):
+            try:
                 yield
-        finally:
-            if self._pool:
-                self._pool.shutdown(cancel_futures=True)
-                self._pool = None
+            finally:
+                # A worker may hold a limit of its own, which must end before this one.
+                if self._pool:
+                    self._pool.shutdown(cancel_futures=True)
+                    self._pool = None
 
 
 def _take(waiting: list[int]) -> int | None:

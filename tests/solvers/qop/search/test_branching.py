@@ -44,7 +44,8 @@ def survey(seeds):
     answered = 0
     for seed in seeds:
         problem = model(seed)
-        result = branch(problem, solver_options=FEW_NODES)
+        # On a few models SCIP never leaves its first node.
+        result = branch(problem, solver_options=FEW_NODES, time_limit=30)
         assert not fault(problem, optimum(problem), result, "branch-and-bound"), seed
         answered += result.status.definite
     assert answered > 0.7 * len(seeds)
