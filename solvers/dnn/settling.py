@@ -98,9 +98,9 @@ class Settling:
 
         if retries.is_careful:
             self._reduce(point)
-        # On a model with no interior, each retry takes a first-order solver longer than this.
-        is_first_order = retries.batches.backend.name == "scs"
-        if is_first_order and self.is_tiny and not qop.is_exact and self._may_take_other_bound():
+        # Along a flat direction, each retry takes a first-order solver longer than this does.
+        is_slow = retries.batches.backend.name == "scs" and retries.is_open
+        if is_slow and self.is_tiny and not qop.is_exact and self._may_take_other_bound():
             self._in_multiprecision(point)
         if self.is_small and self.may_change and point is not None and not retries.is_done:
             retries.recentre(point, build=self.build_whole)
