@@ -1,4 +1,4 @@
-"""Facial reduction of the dual, in rational arithmetic (as in Permenter and Parrilo, 2018).
+"""Facial reduction of the dual, in rational arithmetic.
 
 If X can grow at no cost, all valid multipliers vanish on each constraint that grows with it, and
 no approximate ones do. Without those constraints the dual has the same solutions, and an interior.
