@@ -26,6 +26,8 @@ REMNANT = 1e-9
 FAR_OUT = 1e-3
 # Dependent equations are found by a dense factorisation, of at most this many entries.
 LARGEST_FACTORISED = 10**6
+# For each variable, handing an LP to HiGHS and back takes this long, with no look at the clock.
+LP_SECONDS = 8e-6
 
 
 def held_at(model: Model, x: Floats, sizes: Floats) -> tuple[Model, Floats]:
@@ -129,6 +131,8 @@ def _shortest_step(
 
     It is an LP in units of the worst violation, so that its own tolerances do not matter.
     """
+    if clock.left() < LP_SECONDS * len(x):
+        return None
     slopes = gradients @ sparse.diags_array(unit * (model.lower < model.upper))
     norm = abs(slopes).max(axis=1).toarray().ravel()
     low, high = change
