@@ -9,7 +9,7 @@ backend      one conic model at a time, as any other back end
 """
 
 from blockclique.solvers.backends.native.backend import Solver
-from blockclique.solvers.backends.native.notice import announce_compilation
+from blockclique.solvers.backends.notice import announce_compilation
 
 __all__ = ["Solver"]
 

@@ -27,6 +27,8 @@ class Anderson:
         self._images = np.zeros((MEMORY, size), dtype=np.float32)
         self._steps = np.zeros((MEMORY, size), dtype=np.float32)
         self._gram = np.zeros((MEMORY, MEMORY))
+        self._overlap = np.zeros(MEMORY)
+        """Of each change of the step with the last step."""
         self.forget()
 
     def forget(self) -> None:
@@ -58,6 +60,10 @@ class Anderson:
         held = min(self._count, MEMORY)
         steps, gram = self._steps[:held], self._gram[:held, :held]
         gram[slot] = gram[:, slot] = steps @ steps[slot]
+        # The step has changed by the newest row, which saves a pass over the history.
+        overlap = self._overlap[:held]
+        overlap += gram[slot]
+        overlap[slot] = steps[slot] @ step.astype(np.float32)
         ridge = GRAM_ROUNDING * np.trace(gram) + DAMPING * length**2
-        weights = np.linalg.solve(gram + ridge * np.eye(held), steps @ step.astype(np.float32))
+        weights = np.linalg.solve(gram + ridge * np.eye(held), overlap)
         return image - weights.astype(np.float32) @ self._images[:held]

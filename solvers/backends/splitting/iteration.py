@@ -12,6 +12,7 @@ import numpy as np
 
 from blockclique.arrays import Bools, Floats
 from blockclique.solvers.backends.splitting.anderson import Anderson
+from blockclique.solvers.backends.splitting.cut import Cut, can_cut
 from blockclique.solvers.backends.splitting.sets import Sets
 
 # The numbers below only affect the speed. They were chosen by iteration counts on QAPs, box and
@@ -39,6 +40,11 @@ FAR_FROM_FEASIBLE = 0.5
 # Single precision saves a third of a projection. It serves while the step is this share of the
 # iterate, far above its rounding, and while the iterate's square is within its range.
 ROUGH_STEP, LARGEST_ROUGH = 1e-5, 1e15
+# The projection on a cone that is cut may miss the rows by this share of the last step.
+INEXACT = 0.01
+# Alternating between a row and the cone takes about 1 / slope iterations. The cut pays where this
+# share of the rows have less than this slope, and costs up to twice the time where none has.
+TANGENT_SHARE, TANGENT = 0.2, 0.02
 
 
 class Iteration:
@@ -57,6 +63,8 @@ class Iteration:
         self._normal = self.gap = np.zeros(len(sets.cost))
         self.primal = self._point = sets.onto_box(self.gap)
         """W. `primal + gap` is X."""
+        self.mu = np.zeros(len(sets.program.quadratics.equality) if sets.cut else 0)
+        """The multipliers of the rows that cut the cone."""
         size = float(np.linalg.norm(sets.cost)) / np.sqrt(sets.program.order)
         self.penalty = FIRST_PENALTY * size or 1.0
         self._pull = sets.cost / self.penalty
@@ -74,24 +82,44 @@ class Iteration:
         if not np.isfinite(size := np.sqrt(point @ point)):
             return False
         roughly = float(size) < min(self._length / ROUGH_STEP, LARGEST_ROUGH)
-        primal = self.sets.onto_cones(point, roughly)
+        if cut := self.sets.cut:
+            primal, mu = cut.project(point, roughly, self.mu / self.penalty, INEXACT * self._length)
+        else:
+            primal, mu = self.sets.onto_cones(point, roughly), self.mu
         normal = primal - point
         gap = self.sets.onto_box(primal + normal - self._pull) - primal
         self._length = length = float(np.linalg.norm(gap))
         if self._anderson.overshot(length):
             self._point = self._anderson.retreat()
         else:
-            self.primal, self._normal, self.gap = primal, normal, gap
+            self.primal, self._normal, self.gap, self.mu = primal, normal, gap, self.penalty * mu
             self._point = self._anderson.advance(point, RELAXATION * gap, length)
         return True
+
+    def has_tangent_rows(self) -> bool:
+        """Whether enough of the active quadratic rows nearly touch the cone for a `Cut` to pay."""
+        sets = self.sets
+        if not can_cut(sets.program):
+            return False
+        (face,), (block,) = sets.faces, sets.layout.spans
+        cut = Cut(sets.program, sets.layout, face)
+        is_active = sets.separate(self.dual(), self.mu)[1] != 0
+        cut.rescale(sets.scale, sets.unit)
+        slopes = np.diag(cut.slopes(face.factor(self._point[block], roughly=False)))[is_active]
+        return bool(np.count_nonzero(slopes < TANGENT) > TANGENT_SHARE * len(slopes))
 
     def dual(self) -> Floats:
         """By position, `C - N` for a multiplier N of the box."""
         return self.penalty * (self._normal - self.gap - self._pull) + self.sets.cost
 
     def violation(self) -> float:
-        """The sum of W's distances from the box, each times its multiplier."""
-        return float(np.abs((self.sets.cost - self.dual()) * self.gap).sum())
+        """The sum of W's distances from the box and the cut, each times its multiplier."""
+        total = np.abs((self.sets.cost - self.dual()) * self.gap).sum()
+        return float(total + np.abs(self.mu) @ self.excess())
+
+    def excess(self) -> Floats:
+        """By row of the cut, how far W is from it."""
+        return self.sets.cut.excess(self.primal, self.mu) if self.sets.cut else self.mu
 
     def hold_back(self, vertices: Bools, budget: float) -> None:
         """From the next balance on, iterate with a lower cost for the squares of these vertices.

@@ -122,10 +122,11 @@ class Repair:
 
 
 def _factor(matrix: Floats, leading: int) -> tuple[Floats | None, float]:
-    """The first columns of the Cholesky factor, and the Schur complement if one row is left."""
+    """From a lower triangle, the first columns of the Cholesky factor, and the Schur complement if
+    one row is left."""
     factor = np.zeros((len(matrix), leading))
     if leading:
-        factor[:leading], failed = lapack.dpotrf(matrix[:leading, :leading].T, lower=1)
+        factor[:leading], failed = lapack.dpotrf(matrix[:leading, :leading], lower=1)
         if failed:
             return None, np.nan
     if leading == len(matrix):

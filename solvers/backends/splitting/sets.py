@@ -5,6 +5,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from blockclique.arrays import Floats
+from blockclique.form import Quadratics
+from blockclique.solvers.backends.splitting.cut import Cut
 from blockclique.solvers.backends.splitting.face import Face
 from blockclique.solvers.backends.splitting.program import Layout, Program
 
@@ -21,12 +23,16 @@ class Sets:
     Args:
         program: The relaxation.
         scale: By vertex, a first guess at its size.
+        cut: Whether the quadratic rows cut the cone of the one block. Otherwise they hold on a copy
+            of their entries.
     """
 
-    def __init__(self, program: Program, scale: Floats) -> None:
-        self.program, self.layout = program, Layout(program)
+    def __init__(self, program: Program, scale: Floats, cut: bool = False) -> None:
+        self.program = program
+        self.layout = Layout(program._replace(quadratics=Quadratics.none()) if cut else program)
         layout, objective = self.layout, program.objective
         self.faces = [Face(block, scale) for block in program.blocks]
+        self.cut = Cut(program, layout, self.faces[0]) if cut else None
         entries = len(layout.copies)
         self.coefficients = np.bincount(
             layout.find(objective.i, objective.j), objective.value, entries
@@ -57,6 +63,8 @@ class Sets:
             unit = np.append(unit, SLACK * self._lengths[inequalities])
         self.unit = layout.spread(unit)
         """By position, what its number must be multiplied by to be the entry of X."""
+        if self.cut:
+            self.cut.rescale(scale, self.unit)
         self._one = 1 / unit[0]
         cost = self.coefficients * unit / layout.copies
         cost[0] = 0.0
@@ -64,10 +72,10 @@ class Sets:
         """By position. The constant is left out."""
 
     def onto_cones(self, point: Floats, roughly: bool = False) -> Floats:
-        """The nearest point of the cones. `roughly` is in single precision."""
+        """The nearest point of the cones, without a `cut`. `roughly` is in single precision."""
         layout = self.layout
         blocks = zip(self.faces, layout.spans, strict=True)
-        parts = [face.project(point[span], roughly) for face, span in blocks]
+        parts = [face.pack(face.factor(point[span], roughly)) for face, span in blocks]
         if layout.terms.shape[0]:
             rest = point[layout.rest]
             parts.append(rest - self._columns @ self._solve(self._rows @ rest))
@@ -80,19 +88,22 @@ class Sets:
         entries[0] = self._one
         return self.layout.spread(entries)
 
-    def separate(self, dual: Floats) -> tuple[list[Floats], Floats]:
+    def separate(self, dual: Floats, mu: Floats) -> tuple[list[Floats], Floats]:
         """Split a dual of the box among the blocks and the quadratic rows.
 
         Args:
             dual: By position, `C - N` for a multiplier N of the box.
+            mu: The multipliers of the `cut`, if there is one.
 
         Returns:
             A scaled matrix for each block, and a multiplier `mu` for each quadratic row, of the
             right sign. The matrices sum to `C - N + sum mu_p Q_p`, without C and N at `[0, 0]`.
         """
-        layout, dual, mu = self.layout, dual.copy(), np.zeros(0)
+        layout, dual = self.layout, dual.copy()
         rest = dual[layout.rest].copy()
         dual[layout.entry == 0] = 0.0
+        if self.cut:
+            dual += self.cut.rows.T @ mu
         if layout.terms.shape[0]:
             mu = -self._solve(self._rows @ rest)
             mu = np.where(self.program.quadratics.equality, mu, np.maximum(mu, 0.0))

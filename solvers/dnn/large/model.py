@@ -80,9 +80,9 @@ class Model:
         prices = np.minimum(means, LOOSE * norm)
         return Shift(np.where(known, prices[group] / squares, 0.0), float(prices.sum()))
 
-    def dual(self, sets: Sets, packed: Floats, shift: Shift, delta: float) -> Dual:
-        """Repair a dual of the box. `delta` is a guess, such as the last one."""
-        matrices, mu = sets.separate(packed)
+    def dual(self, sets: Sets, packed: Floats, mu: Floats, shift: Shift, delta: float) -> Dual:
+        """Repair a dual of the box, with `mu` of any cut. `delta` is a guess, such as the last."""
+        matrices, mu = sets.separate(packed, mu)
         repair = Repair([copy(face) for face in sets.faces], matrices, shift, sets.scale[0] ** -2.0)
         return Dual(repair, mu, sets.scale, *repair.search(delta))
 

@@ -28,6 +28,9 @@ LINEAR_BOUND_AT = 400
 # The method has stalled once its error has not halved in this many iterations, and in as many again
 # as it took to get there.
 PATIENCE = 4000
+# At this iteration the rank has settled enough to tell whether the quadratic rows should cut the
+# cone. That is given up once the error has not halved in this many iterations.
+CUT_AT, CUT_PATIENCE = 80, 200
 # The last bound and its check take as long as this many iterations, which a deadline allows for.
 CLOSING_ITERATIONS = 8
 # The share of the allowed error that rounding may take, and the share that the margin may take.
@@ -107,18 +110,20 @@ def relax(
     with np.errstate(all="ignore"):
         scale = natural_sizes(whole) if scale is None else scale
         progress = _Progress(Model(form, cover(whole)), scale, allowance, feasibility, target)
-        iteration, started, ending = progress.iteration, time.perf_counter(), None
+        started, ending = time.perf_counter(), None
         while not ending:
-            now = time.perf_counter()
-            closing = CLOSING_ITERATIONS * (now - started) / max(iteration.count, 1)
+            iteration, now = progress.iteration, time.perf_counter()
+            closing = CLOSING_ITERATIONS * (now - started) / max(progress.count, 1)
             if deadline is not None and now + closing >= deadline:
                 ending = progress.look() or (Status.TIME_LIMIT, "TimeLimit")
-            elif iteration.count >= most_iterations:
+            elif progress.count >= most_iterations:
                 ending = progress.look() or (Status.INACCURATE, "MaxIterations")
             elif not iteration.step() or np.abs(iteration.primal).max() > RUNAWAY:
-                ending = (Status.INACCURATE, "Diverged")
-            elif iteration.count % BETWEEN_BOUNDS == 0:
+                ending = None if progress.give_up_cut() else (Status.INACCURATE, "Diverged")
+            elif progress.count % BETWEEN_BOUNDS == 0:
                 ending = progress.look() if progress.is_due() else None
+                if not ending:
+                    progress.choose_sets()
         return progress.result(*ending)
 
 
@@ -130,8 +135,10 @@ class _Progress:
     ) -> None:
         self.model, self.allowance = model, allowance
         self.feasibility, self.target, self.sizes = feasibility, target, scale
-        self.sets = Sets(model.program, scale)
-        self.iteration = Iteration(self.sets)
+        self.iteration = Iteration(Sets(model.program, scale))
+        self._elsewhere = 0
+        self._uncut: Iteration | None = None
+        """Where the method stood when it turned to the cut."""
         self.constant = float(self.sets.coefficients[0])
         self.bound = self.first_bound = model.bound_without_multipliers(scale)
         self.unchecked: Dual | None = None
@@ -140,20 +147,44 @@ class _Progress:
         self.halved = (0, np.inf)
         """When the error last halved, and what it was."""
 
+    @property
+    def sets(self) -> Sets:
+        return self.iteration.sets
+
+    @property
+    def count(self) -> int:
+        """Of all iterations, with and without a cut."""
+        return self.iteration.count + self._elsewhere
+
+    def choose_sets(self) -> None:
+        """Start afresh with a cut if that promises to pay, and come back if it does not."""
+        if self.count == CUT_AT and self.iteration.has_tangent_rows():
+            self._uncut, self._elsewhere, self.halved = self.iteration, CUT_AT, (CUT_AT, np.inf)
+            self.iteration = Iteration(Sets(self.model.program, self.sizes, cut=True))
+        elif self.count > self.halved[0] + CUT_PATIENCE:
+            self.give_up_cut()
+
+    def give_up_cut(self) -> bool:
+        """Go back to the iterate from before the cut. Returns False if there is no cut."""
+        if not self._uncut:
+            return False
+        self._elsewhere, self.iteration, self._uncut = self.iteration.count, self._uncut, None
+        return True
+
     def is_due(self) -> bool:
         """Whether a look is worth its time. Far from feasible, only a target can end the run."""
         value, error, magnitude = self._value()
         is_near = error <= NEAR * self.allowance(value, magnitude) or self.target < np.inf
-        return is_near or self.iteration.count % (BETWEEN_BOUNDS * FAR_LOOKS) == 0
+        return is_near or self.count % (BETWEEN_BOUNDS * FAR_LOOKS) == 0
 
     def look(self) -> tuple[Status, str] | None:
         """Take the present iterate's bound. Returns why to stop, if there is a reason."""
-        iteration, count = self.iteration, self.iteration.count
-        if not count:
+        iteration, count = self.iteration, self.count
+        if not iteration.count:
             return None
         norm = float(np.linalg.norm(iteration.primal)) + self.sets.scale[0] ** -2.0
         shift, packed = self.model.shift(self.sets.scale, norm), iteration.dual()
-        dual = self.model.dual(self.sets, packed, shift, self.delta)
+        dual = self.model.dual(self.sets, packed, iteration.mu, shift, self.delta)
         self.delta = dual.delta or self.delta
         if dual.promise + self.constant > self._promised():
             self.unchecked = dual
@@ -181,6 +212,8 @@ class _Progress:
 
     def result(self, status: Status, word: str) -> Relaxed:
         self._check()
+        if status is not Status.OPTIMAL and self.iteration.count < CUT_AT:
+            self.give_up_cut()
         sets, iteration, layout = self.sets, self.iteration, self.sets.layout
         value, error, _ = self._value()
         X = (iteration.primal * sets.unit)[layout.first]
@@ -191,20 +224,20 @@ class _Progress:
         return Relaxed(
             status=status,
             word=word,
-            iterations=iteration.count,
+            iterations=self.count,
             bound=self.bound,
             value=float(np.fmax(value, self.bound)),
             error=error + max(self.bound - value, 0.0),
             entries=Monomials(layout.i, layout.j, X),
             N=N,
-            mu=sets.separate(packed)[1],
+            mu=sets.separate(packed, iteration.mu)[1],
             residual=self._residual(),
         )
 
     def _proves_infeasible(self, packed: Floats, shift: Shift) -> bool:
         """Whether the multipliers alone put a positive bound on the objective zero."""
         model = self.model
-        ray = model.dual(self.sets, packed - self.sets.cost, shift, self.delta)
+        ray = model.dual(self.sets, packed - self.sets.cost, self.iteration.mu, shift, self.delta)
         form = model.form._replace(objective=model.form.objective.where(slice(0)))
         return ray.promise > 0 and model.bound(ray, form, ray.promise / 2) > 0
 
@@ -230,4 +263,9 @@ class _Progress:
         size = np.maximum(np.sqrt(np.abs(squares)), self.sizes)
         entry = layout.entry[layout.entry < len(layout.i)]
         violation = np.abs(iteration.gap * sets.unit)[: len(entry)]
-        return float((violation / (size[layout.i] * size[layout.j])[entry]).max())
+        worst = (violation / (size[layout.i] * size[layout.j])[entry]).max()
+        if sets.cut:
+            start, i, j, value, _ = sets.program.quadratics
+            terms = np.add.reduceat(np.abs(value) * size[i] * size[j], start[:-1])
+            worst = max(worst, (iteration.excess() / terms).max())
+        return float(worst)

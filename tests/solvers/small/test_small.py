@@ -11,7 +11,7 @@ from blockclique import InputError, Problem
 from blockclique.generators import generate
 from blockclique.solvers import solve
 from blockclique.solvers.backends.conic import Csc
-from blockclique.solvers.backends.native.notice import NOTICE
+from blockclique.solvers.backends.notice import NOTICE
 from blockclique.solvers.dnn.blocks import aggregated_blocks
 from blockclique.solvers.dnn.lifting import lift
 from blockclique.solvers.small import pieces

@@ -9,7 +9,9 @@ from scipy.linalg import eigh
 from blockclique import Problem, read
 from blockclique.generators import generate
 from blockclique.solvers import Status, solve
+from blockclique.solvers.backends.splitting import cut, iteration
 from blockclique.solvers.dnn.blocks import aggregated_blocks, chordal_blocks, whole_blocks
+from blockclique.solvers.dnn.large import relaxation
 from blockclique.solvers.dnn.large.model import Model
 from blockclique.solvers.dnn.large.relaxation import relative, relax
 from blockclique.solvers.tree.cliques import as_one_clique
@@ -43,6 +45,54 @@ def test_every_iterate_gives_a_finite_valid_bound(iterations):
     found = relax(form_of(instance.problem), relative(1e-9), most_iterations=iterations)
     assert (found.word, found.iterations) == ("MaxIterations", iterations)
     assert -np.inf < found.bound <= instance.optimum
+
+
+def test_cutting_the_cone_saves_iterations_on_ellipsoids(monkeypatch):
+    instance = generate("convex", cliques=100, seed=1, version=2)
+    found = relax(form_of(instance.problem), relative(1e-6), feasibility=1e-6)
+    monkeypatch.setattr(cut, "MOST_INCIDENCES", 0)
+    plain = relax(form_of(instance.problem), relative(1e-6), feasibility=1e-6)
+    assert found.status is plain.status is Status.OPTIMAL
+    assert instance.optimum * (1 - 2e-6) <= found.bound <= instance.optimum
+    assert found.iterations < plain.iterations / 2
+
+
+@pytest.fixture
+def always_cut(monkeypatch):
+    monkeypatch.setattr(iteration, "TANGENT", np.inf)
+    monkeypatch.setattr(relaxation, "CUT_AT", 20)
+
+
+@pytest.mark.usefixtures("always_cut")
+@pytest.mark.parametrize("iterations", [20, 21, 39, 41, 70])
+def test_the_bound_holds_across_the_turn_to_a_cut(iterations):
+    instance = generate("mixed", cliques=8, seed=3, version=2)
+    found = relax(form_of(instance.problem), relative(1e-12), most_iterations=iterations)
+    assert (found.word, found.iterations) == ("MaxIterations", iterations)
+    assert -np.inf < found.bound <= instance.optimum
+
+
+@pytest.mark.usefixtures("always_cut")
+@pytest.mark.parametrize("fault", [0.0, np.nan])
+def test_a_cut_that_leads_nowhere_is_given_up(fault, monkeypatch):
+    calls = []
+    monkeypatch.setattr(
+        cut.Cut, "project", lambda _, point, __, mu, ___: calls.append(1) or (fault * point, mu)
+    )
+    instance = generate("mixed", cliques=8, seed=3, version=2)
+    found = relax(form_of(instance.problem), relative(1e-6))
+    assert calls and found.status is Status.OPTIMAL
+    assert instance.optimum * (1 - 2e-6) <= found.bound <= instance.optimum
+
+
+@pytest.mark.usefixtures("always_cut")
+@pytest.mark.parametrize("radius", [0.5, 1.5])
+def test_a_cut_meets_the_conic_model_or_proves_infeasibility(radius):
+    ball = {"terms": ([1] * 9, range(9), range(9), np.ones(9)), "row_upper": [np.inf, radius]}
+    problem = box_problem(9, 3, A=np.outer([1, 0], np.ones(9)), row_lower=[3, -np.inf], **ball)
+    found, conic = relax(form_of(problem), relative(1e-7)), solve(problem, "dense")
+    assert found.status is conic.status is (Status.OPTIMAL if radius > 1 else Status.INFEASIBLE)
+    assert found.bound == pytest.approx(conic.value, rel=1e-6)
 
 
 @pytest.mark.parametrize("binary", [False, True])

@@ -1,6 +1,7 @@
 """One line on stderr when the native solver has to be compiled, since that takes a while."""
 
 import sys
+from functools import cache
 from typing import Any
 
 from numba.core import event
@@ -24,6 +25,7 @@ class _Announcer(event.Listener):
         pass
 
 
+@cache
 def announce_compilation() -> None:
     """From now on, print the notice before the first native kernel is compiled."""
     event.register("numba:compile", _Announcer())
