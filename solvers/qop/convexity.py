@@ -37,10 +37,10 @@ def factorise(form: Ints, count: int, i: Ints, j: Ints, value: Floats, keep: boo
     coupling = min(n, LARGEST_COUPLING)
     work = (*np.zeros((2, n), np.int64), *np.zeros((2, n)), np.empty((coupling, coupling)))
     data = (offsets(lengths), as_indices(i - first), as_indices(j - first), value, rank, work)
-    needed = _factorise(*data, *np.zeros((3, 0), np.int64), np.zeros(0))
+    needed = factorise_in_place(*data, *np.zeros((3, 0), np.int64), np.zeros(0))
     out = (*np.zeros((3, needed * keep), np.int64), np.zeros(needed * keep))
     if needed and keep:
-        _factorise(*data, *out)
+        factorise_in_place(*data, *out)
     parts = [(out[0], out[1], out[2] + first, out[3])]
     for p in np.flatnonzero(rank == TOO_LARGE) if len(i) > LARGEST_COUPLING else ():
         span = slice(*data[0][p : p + 2])
@@ -71,7 +71,7 @@ def are_semidefinite(form: Ints, count: int, i: Ints, j: Ints, value: Floats) ->
 
 
 @compiled_in_place
-def _factorise(
+def factorise_in_place(
     start: Ints,
     i: Ints,
     j: Ints,
@@ -83,6 +83,7 @@ def _factorise(
     out_vertex: Ints,
     out_value: Floats,
 ) -> int:
+    """Write the ranks, and as much of the factors as there is room for. Returns their length."""
     # By vertex: one more than its place among the coupled ones, and the root of its diagonal.
     place, coupled, root, column, matrix = work
     written = 0
@@ -100,8 +101,8 @@ def _factorise(
                     place[vertex] = n
         for a in range(n):
             passes &= root[coupled[a]] > 0
-        refusal = TOO_LARGE if passes and n > LARGEST_COUPLING else NOT_SEMIDEFINITE
-        passes &= n <= LARGEST_COUPLING
+        refusal = TOO_LARGE if passes and n > len(matrix) else NOT_SEMIDEFINITE
+        passes &= n <= len(matrix)
         size = n if passes else 0
         for a in range(size):
             for b in range(size):

@@ -37,6 +37,8 @@ class Bases(NamedTuple):
     rank: Pointer
     column: Pointer
     """By block, its first variable."""
+    unused: Pointer
+    """Takes the sizes of terms that are not wanted."""
 
 
 class Tableau(NamedTuple):

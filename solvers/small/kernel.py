@@ -7,7 +7,7 @@ import numpy as np
 from blockclique.arrays import Bools, Floats, Ints
 from blockclique.form import Monomials
 from blockclique.solvers.backends.native.linking import linked_solve_model
-from blockclique.solvers.backends.native.pointers import at, kernel, short_loops
+from blockclique.solvers.backends.native.pointers import at, kernel
 from blockclique.solvers.backends.native.reduction import room_needed
 from blockclique.solvers.backends.stack import ModelStack, read_point, scaled_objective
 from blockclique.solvers.checks.attempts import passes, weighted_violation
@@ -17,6 +17,7 @@ from blockclique.solvers.checks.tolerances import FORGIVEN_CURVATURE
 from blockclique.solvers.qop.enumeration import Enumeration, enumerate_clique
 from blockclique.solvers.small.bases import read_matrix
 from blockclique.solvers.small.lifting import Source, Workshop, bases_of, lift_clique
+from blockclique.solvers.small.unlifted import Bench, Data, convex_model, product_model
 from blockclique.solvers.tree.solver import DECLINED, Diagonal, kernel_of
 
 # A tally says whether a clique was finished and whether one was not. The largest residuals follow.
@@ -27,18 +28,6 @@ SHARPER = 1e-4
 # An iteration's work follows the model's columns times its entries. So many take as long as a face.
 PRODUCTS_PER_FACE = 40
 NOT_CONVEX = -1.0
-
-
-class Models(NamedTuple):
-    """One kind of conic model, for some of the cliques."""
-
-    number: Ints
-    """By clique, its model in the stack, or -1."""
-    stack: ModelStack
-    slot_start: Ints
-    """By model, its slots as the stack numbers them."""
-    x: Floats
-    """By column, receives the solutions."""
 
 
 class Goal(NamedTuple):
@@ -57,6 +46,7 @@ class Room(NamedTuple):
     c: Floats
     c_size: Floats
     P: Floats
+    x: Floats
     z: Floats
     reals: Floats
     integers: Ints
@@ -68,7 +58,10 @@ class Programs(NamedTuple):
 
     enumerated: Bools
     enumeration: Enumeration
-    models: tuple[Models, Models]
+    has_model: Bools
+    """By clique, whether it has a convex model, and whether it has one in its products."""
+    source: Data
+    bench: Bench
     goal: Goal
     room: Room
     minimiser: Floats
@@ -79,7 +72,6 @@ class Relaxations(NamedTuple):
 
     source: Source
     shop: Workshop
-    x: Floats
     entry_start: Ints
     matrix: Monomials
     goal: Goal
@@ -92,7 +84,6 @@ class Relaxations(NamedTuple):
 def _solve_program(
     data: Programs, clique: int, diagonal: Diagonal
 ) -> tuple[float, float, float, int]:
-    short_loops()
     enumeration, room = data.enumeration, data.room
     base, end = enumeration.start[clique], enumeration.start[clique + 1]
     if data.enumerated[clique]:
@@ -100,17 +91,22 @@ def _solve_program(
         for s in range(end - base):
             data.minimiser[s] = enumeration.minimiser[s]
         return answer
+    bench, own, only = data.bench, diagonal.value[base:], np.int64(0)
     for kind in range(0 if _has_dead(diagonal.dead, base, end) else 2):
-        number, stack, slot_start, x = data.models[kind]
-        k = np.int64(number[clique])
-        if k < 0:
+        if not data.has_model[clique, kind]:
             continue
-        own, x = diagonal.value[base - slot_start[k] :], x[stack.column_start[k] :]
-        scale = scaled_objective(stack, k, slot_start, own, room.c, room.c_size, room.P)
-        curvature = _curvature(stack, k, room.P, room.reals)
+        stack = bench.products if kind else bench.convex
+        if kind:
+            is_built = product_model(data.source, clique, bench)
+        else:
+            is_built = convex_model(data.source, clique, bench)
+        if not (is_built and _fits(stack, room)):
+            continue
+        scale = scaled_objective(stack, only, bench.slot_start, own, room.c, room.c_size, room.P)
+        curvature = _curvature(stack, room.P, room.reals)
         if curvature != NOT_CONVEX:
-            answer = _solve_model(stack, k, scale, curvature, x, data.goal, clique, room)
-            read_point(stack, k, slot_start, x, data.minimiser)
+            answer = _solve_model(stack, scale, curvature, data.goal, clique, room)
+            read_point(stack, only, bench.slot_start, room.x, data.minimiser)
             return answer
     return 0.0, 0.0, 0.0, DECLINED
 
@@ -118,29 +114,31 @@ def _solve_program(
 _room_needed = kernel(room_needed)
 
 
+@kernel
+def _fits(stack: ModelStack, room: Room) -> bool:
+    reals, integers = _room_needed(stack.column_start[1], stack.row_start[1], stack.row_start[3])
+    return reals <= len(room.reals) and integers <= len(room.integers)
+
+
 @kernel_of(Relaxations)
 @kernel
 def _solve_relaxation(
     data: Relaxations, clique: int, diagonal: Diagonal
 ) -> tuple[float, float, float, int]:
-    short_loops()
-    source, shop, x, entry_start, (i, j, X), goal, room, minimiser = data
+    source, shop, entry_start, (i, j, X), goal, room, minimiser = data
     base, stack, only = source.start[clique], shop.stack, np.int64(0)
     bases = bases_of(source, clique, shop)
     if _has_dead(diagonal.dead, base, source.start[clique + 1]):
         return 0.0, 0.0, 0.0, DECLINED
-    if not lift_clique(source, clique, bases, shop):
-        return 0.0, 0.0, 0.0, DECLINED
-    reals, integers = _room_needed(stack.column_start[1], stack.row_start[1], stack.row_start[3])
-    if reals > len(room.reals) or integers > len(room.integers):
+    if not (lift_clique(source, clique, bases, shop) and _fits(stack, room)):
         return 0.0, 0.0, 0.0, DECLINED
     own = diagonal.value[base:]
     scale = scaled_objective(stack, only, shop.slot_start, own, room.c, room.c_size, room.P)
-    answer = _solve_model(stack, only, scale, 0.0, x, goal, clique, room)
+    answer = _solve_model(stack, scale, 0.0, goal, clique, room)
     if answer[3] > DECLINED:
-        read_point(stack, only, shop.slot_start, x, minimiser)
+        read_point(stack, only, shop.slot_start, room.x, minimiser)
         first, blocks = entry_start[bases.first], source.block_start[clique + 1] - bases.first
-        read_matrix(bases, blocks, x, at(i, first), at(j, first), at(X, first))
+        read_matrix(bases, blocks, room.x, at(i, first), at(j, first), at(X, first))
     return answer
 
 
@@ -154,20 +152,11 @@ def _has_dead(dead: Bools, first: int, last: int) -> bool:
 
 @kernel
 def _solve_model(
-    stack: ModelStack,
-    k: int,
-    scale: float,
-    curvature: float,
-    x: Floats,
-    goal: Goal,
-    clique: int,
-    room: Room,
+    stack: ModelStack, scale: float, curvature: float, goal: Goal, clique: int, room: Room
 ) -> tuple[float, float, float, int]:
-    """Solve model k, whose objective is in `room`, into x. The result is a kernel's."""
-    short_loops()
-    A, P, first, last = stack.A, stack.P, stack.column_start[k], stack.column_start[k + 1]
-    entries = A.indptr[last] - A.indptr[first] + P.indptr[last] - P.indptr[first]
-    work, work_of_iteration = 0, 1 + (last - first) * entries // PRODUCTS_PER_FACE
+    """Solve the model, whose objective is in `room`, into `room.x`. The result is a kernel's."""
+    A, P, n, k, x = stack.A, stack.P, stack.column_start[1], np.int64(0), room.x
+    work, work_of_iteration = 0, 1 + n * (A.indptr[n] + P.indptr[n]) // PRODUCTS_PER_FACE
     for error in (goal.error, goal.error * SHARPER):
         reached = linked_solve_model(
             k, at(stack.column_start, 0), at(stack.row_start, 0), at(stack.cone_start, 0),
@@ -195,16 +184,14 @@ def _solve_model(
 
 
 @kernel
-def _curvature(stack: ModelStack, k: int, P: Floats, scratch: Floats) -> float:
+def _curvature(stack: ModelStack, P: Floats, scratch: Floats) -> float:
     """The `definite_share` of a model's P, or `NOT_CONVEX` if that is beyond rounding."""
-    short_loops()
-    first, indptr = stack.column_start[k], stack.P.indptr
-    n = stack.column_start[k + 1] - first
-    if indptr[first + n] == indptr[first]:
+    n, indptr, k = stack.column_start[1], stack.P.indptr, np.int64(0)
+    if indptr[n] == 0:
         return 0.0
     square, packed = scratch[:n], scratch[n:]
     for j in range(n):
-        square[j] = P[indptr[first + j + 1] - 1 - indptr[first]]
+        square[j] = P[indptr[j + 1] - 1]
     share, factor = dense_curvature(stack, k, P, square, packed), packed[n * (n + 1) // 2 :]
     if share > 0 or last_pivot(packed, n, square, FORGIVEN_CURVATURE * n, factor) > 0:
         return share

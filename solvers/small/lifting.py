@@ -10,7 +10,6 @@ import numpy as np
 
 from blockclique.arrays import Floats, Ints, as_indices, offsets
 from blockclique.form import Monomials, Quadratics, Rows
-from blockclique.solvers.backends.conic import Csc
 from blockclique.solvers.backends.native.backend import MOST_COLUMNS, MOST_ROOM
 from blockclique.solvers.backends.native.pointers import Pointer, at, kernel
 from blockclique.solvers.backends.stack import ModelStack
@@ -29,6 +28,7 @@ from blockclique.solvers.small.bases import (
     load_rows,
     place_in,
 )
+from blockclique.solvers.small.writing import Sheet, blank_stack, close, compress, own_row
 from blockclique.solvers.tree.presolve import Presolve
 
 
@@ -120,20 +120,11 @@ class Workshop(NamedTuple):
     def of(cls, limits: Limits) -> "Workshop":
         order, blocks, places, width, linear, n, m = limits
         entries = min(m * n, MOST_ROOM)
+        stack = blank_stack(order, n, m, entries + 1, blocks, semidefinite=True)
 
         def integers(length: int) -> Ints:
             return np.zeros(length, np.int64)
 
-        def matrix(length: int, columns: int) -> Csc:
-            indices, indptr = np.empty(length, np.int32), np.zeros(columns + 1, np.int32)
-            return Csc(np.empty(length), indices, indptr, (0, 0))
-
-        stack = ModelStack(
-            integers(2), integers(4), integers(2), integers(blocks), matrix(entries, n),
-            np.empty(m), np.empty(n), matrix(0, n), integers(n), matrix(order * n, order),
-            np.empty(n), np.empty(n), np.empty(m), np.empty(order), integers(blocks),
-            np.zeros(blocks, bool), True,
-        )  # fmt: skip
         tableau = Tableau(*np.empty((2, linear + 1, width)), np.empty(width), integers(width))  # type: ignore[call-arg]
         return cls(
             stack, integers(2), tableau, np.empty(places * width), np.empty(places),
@@ -142,23 +133,13 @@ class Workshop(NamedTuple):
         )  # fmt: skip
 
 
-class _Rows(NamedTuple):
-    """The model's rows `b - Ax`, as they are written."""
-
-    columns: int
-    A: Pointer
-    b: Pointer
-    size: Pointer
-    unused: Pointer
-
-
 @kernel
 def bases_of(source: Source, clique: int, shop: Workshop) -> Bases:
     first, blocks = source.block_start[clique], source.blocks
     return Bases(
         at(blocks.start, first), at(blocks.slot, 0), at(blocks.owner, 0), at(source.kind, 0),
         at(source.sizes, 0), first, len(shop.tableau.favour), at(shop.V, 0), at(shop.bulk, 0),
-        at(shop.free, 0), at(shop.rank, 0), at(shop.column, 0),
+        at(shop.free, 0), at(shop.rank, 0), at(shop.column, 0), at(shop.unused, 0),
     )  # fmt: skip
 
 
@@ -178,7 +159,7 @@ def lift_clique(source: Source, clique: int, bases: Bases, shop: Workshop) -> bo
     n = bases.column[blocks]
     if n > len(stack.c) or most + n > len(stack.b) or (most + n) * n > len(shop.dense):
         return False
-    out = _Rows(n, at(shop.dense, 0), at(stack.b, 0), at(stack.row_size, 0), at(shop.unused, 0))
+    out = Sheet(n, at(shop.dense, 0), at(stack.b, 0), at(stack.row_size, 0))
     for k in range((most + n) * n):
         out.A[k] = 0.0
     for k in range((start[blocks] - start[0]) * bases.width):
@@ -202,22 +183,14 @@ def lift_clique(source: Source, clique: int, bases: Bases, shop: Workshop) -> bo
             for p in range(start[block + 1] - start[block]):
                 for q in range(start[block + 1] - start[block]):
                     factor = matrix[r, p] * matrix[r, q]
-                    size += add_entry(bases, block, p, q, factor, at(out.A, m * n), out.unused)
-        m = _close(out, m, 0.0, size)
+                    size += add_entry(bases, block, p, q, factor, at(out.A, m * n), bases.unused)
+        m = close(out, m, 0.0, size)
     stack.row_start[1] = m
     m = _quadratic_rows(bases, source.quadratics, first, last, np.False_, out, m)
     stack.row_start[2] = m = _entry_rows(bases, blocks, anchor, _SIGNS, is_pair, link, out, m)
-    stack.row_start[3], stack.column_start[1] = m + n, n
-
-    data, indices, indptr, _ = stack.A
-    entry = 0
     for k in range(n):
-        for r in range(m):
-            data[entry], indices[entry] = out.A[r * n + k], r
-            entry += data[entry] != 0
-        data[entry], indices[entry], indptr[k + 1] = -1.0, m + k, entry + 1
-        stack.own_row[k], out.b[m + k], out.size[m + k] = m + k, 0.0, 0.0
-        entry += 1
+        m = own_row(out, m, k, stack)
+    compress(out, m, stack)
     _objective(source, clique, bases, shop, out)
     _cones(source, bases, blocks, anchor, stack)
     return True
@@ -235,7 +208,7 @@ def _entry_rows(
     part: int,
     is_pair: Pointer,
     link: Pointer,
-    out: _Rows,
+    out: Sheet,
     m: int,
 ) -> int:
     """Write one part from row m on. Returns the next row, or -1 if the anchor cannot be 1."""
@@ -257,12 +230,12 @@ def _entry_rows(
                 if kind != part:
                     continue
                 size = add_entry(
-                    bases, block, p, q, -1.0 if kind == _SIGNS else 1.0, row, out.unused
+                    bases, block, p, q, -1.0 if kind == _SIGNS else 1.0, row, bases.unused
                 )
                 if kind == _COPIES:
                     a, b = place_in(bases, home, i), place_in(bases, home, j)
-                    size += add_entry(bases, home, a, b, -1.0, row, out.unused)
-                if _close(out, m, 1.0 if kind == _UNITS else 0.0, size) > m:
+                    size += add_entry(bases, home, a, b, -1.0, row, bases.unused)
+                if close(out, m, 1.0 if kind == _UNITS else 0.0, size) > m:
                     link[block] = m if q == 0 else link[block]
                     m += 1
                 elif kind == _UNITS:
@@ -272,7 +245,7 @@ def _entry_rows(
 
 @kernel
 def _quadratic_rows(
-    bases: Bases, quadratics: Quadratics, first: int, last: int, equal: bool, out: _Rows, m: int
+    bases: Bases, quadratics: Quadratics, first: int, last: int, equal: bool, out: Sheet, m: int
 ) -> int:
     start, i, j, value, equality = quadratics
     for p in range(first, last):
@@ -284,23 +257,13 @@ def _quadratic_rows(
                 largest = max(largest, abs(value[t] * bases.sizes[i[t]] * bases.sizes[j[t]]))
         unit, row = level(largest), at(out.A, m * out.columns)
         for t in range(start[p], start[p + 1]):
-            size += add_term(bases, i[t], j[t], value[t] / unit, row, out.unused)
-        m = _close(out, m, 0.0, size)
+            size += add_term(bases, i[t], j[t], value[t] / unit, row, bases.unused)
+        m = close(out, m, 0.0, size)
     return m
 
 
 @kernel
-def _close(out: _Rows, m: int, side: float, size: float) -> int:
-    """End row m, and return the next. One that says nothing is left out."""
-    out.b[m], out.size[m] = side, size
-    for k in range(m * out.columns, (m + 1) * out.columns):
-        if out.A[k] != 0:
-            return m + 1
-    return m
-
-
-@kernel
-def _objective(source: Source, clique: int, bases: Bases, shop: Workshop, out: _Rows) -> None:
+def _objective(source: Source, clique: int, bases: Bases, shop: Workshop, out: Sheet) -> None:
     """The costs, and how each slot's square is read, by which the diagonal is added later."""
     stack, (i, j, value), anchor = shop.stack, source.objective, source.start[clique]
     c, c_size, row = at(stack.c, 0), at(stack.c_size, 0), out.A
@@ -312,7 +275,7 @@ def _objective(source: Source, clique: int, bases: Bases, shop: Workshop, out: _
     entry, shop.slot_start[1] = 0, source.start[clique + 1] - anchor
     for s in range(shop.slot_start[1]):
         slot = np.int32(anchor + s)
-        stack.slot_size[s] = add_term(bases, slot, slot, 1.0, row, out.unused)
+        stack.slot_size[s] = add_term(bases, slot, slot, 1.0, row, bases.unused)
         for k in range(out.columns):
             if row[k] != 0:
                 data[entry], indices[entry], row[k] = row[k], k, 0.0

@@ -1,7 +1,8 @@
 """Clique solvers that give small cliques to the native kernel, and the rest to another solver."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,13 @@ from blockclique.solvers.backends.memory import room_for
 from blockclique.solvers.backends.native import backend
 from blockclique.solvers.backends.native.linking import link
 from blockclique.solvers.backends.native.reduction import room_needed
-from blockclique.solvers.checks.conic import scratch_for, scratch_size
+from blockclique.solvers.backends.stack import ModelStack
+from blockclique.solvers.checks.conic import scratch_for
 from blockclique.solvers.dnn.blocks import Blocks
 from blockclique.solvers.dnn.large.model import reduced_orders
 from blockclique.solvers.dnn.settings import DnnSettings
 from blockclique.solvers.dnn.solver import DnnSolver
 from blockclique.solvers.qop.solver import QopSolver
-from blockclique.solvers.qop.unlifted import convex_models, product_models
 from blockclique.solvers.result import Status
 from blockclique.solvers.run import Run
 from blockclique.solvers.small.kernel import (
@@ -26,14 +27,13 @@ from blockclique.solvers.small.kernel import (
     PRIMAL,
     UNFINISHED,
     Goal,
-    Models,
     Programs,
     Relaxations,
     Room,
 )
 from blockclique.solvers.small.lifting import Limits, Source, Workshop
-from blockclique.solvers.small.pieces import join, select, split
-from blockclique.solvers.tree.batches import CLIQUES_PER_SHARE, MOST_SHARES, floors
+from blockclique.solvers.small.unlifted import Bench, Data
+from blockclique.solvers.tree.batches import CLIQUES_PER_SHARE, MOST_SHARES
 from blockclique.solvers.tree.cliques import as_one_clique
 from blockclique.solvers.tree.presolve import Presolve
 from blockclique.solvers.tree.side_problems import solve_alone
@@ -57,14 +57,8 @@ class _Small:
     def __init__(self, rest: CliqueSolver, run: Run) -> None:
         self.rest, self.run, self.cliques, self.presolve = rest, run, rest.cliques, rest.presolve
         self.compiled = rest.compiled.copy()
-        count, depth = len(self.cliques), self.cliques.heights.max(initial=0)
-        shares = depth / CLIQUES_PER_SHARE
-        shares = float(np.clip(max(min(shares, CHEAP_SHARES), shares / DEARER), 1, MOST_SHARES))
-        self._goal = Goal(
-            float(run.request(run.backend, sharpen=shares).tolerance),
-            backend.iteration_limit(run.options),
-            *(float(run.tolerance), floors(self.cliques), run.allowances(count)),
-        )
+        self._allowance = run.allowances(len(self.cliques))
+        self._iterations = backend.iteration_limit(run.options)
         self._tallies: list[Floats] = []
 
     def solve(self, batch: Ints, diagonal: Diagonal) -> Iterable[Solutions]:
@@ -84,7 +78,7 @@ class _Small:
         return self.rest.hides_ray(batch)
 
     def close(self) -> None:
-        """Record what the kernel did, and free the models."""
+        """Record what the kernel did."""
         tally = np.max([np.zeros(5), *self._tallies], axis=0)
         if tally[FINISHED]:
             self.run.record("native", "Solved", Status.OPTIMAL)
@@ -92,9 +86,21 @@ class _Small:
         if tally[UNFINISHED]:
             self.run.record("native", "Unfinished", Status.INACCURATE)
 
-    def _room(self, columns: int, entries: int, rows: int, reals: int, integers: int) -> Room:
+    @cached_property
+    def _goal(self) -> Goal:
+        run, shares = self.run, self.cliques.heights.max(initial=0) / CLIQUES_PER_SHARE
+        shares = float(np.clip(max(min(shares, CHEAP_SHARES), shares / DEARER), 1, MOST_SHARES))
+        error = float(run.request(run.backend, sharpen=shares).tolerance)
+        standard = (float(run.tolerance), self.presolve.floors, self._allowance)
+        return Goal(error, self._iterations, *standard)
+
+    def _room(self, stack: ModelStack) -> Room:
+        """For any model that `stack` has room for."""
         link()
-        arrays = map(np.empty, (columns, columns, entries, rows, reals))
+        columns, rows = len(stack.c), len(stack.b)
+        reals, integers = (min(n, backend.MOST_ROOM) for n in room_needed(columns, rows, rows))
+        lengths = (columns, columns, len(stack.P.data), columns, rows)
+        arrays = map(np.empty, (*lengths, max(reals, scratch_for(columns, rows))))
         room = Room(*arrays, np.empty(integers, np.int64), np.zeros(5))  # type: ignore[call-arg]
         self._tallies.append(room.tally)
         return room
@@ -112,57 +118,27 @@ class SmallPrograms(_Small):
 
     def __init__(self, rest: QopSolver, run: Run) -> None:
         super().__init__(rest, run)
-        self._models: list[Models] = []
-        self._lengths = np.ones(6, dtype=np.int64)
-        """Of the arrays of a `Room`, and of the minimiser."""
         cliques, traits = self.cliques, rest.traits
         wanted = ~rest.compiled & (cliques.orders <= backend.MOST_COLUMNS + 1)
-        if not wanted.any():
-            return
-        wanted &= ~self.presolve.zero[cliques.anchors]
-        self._add_models(wanted & traits.convex_constraints & ~traits.lp, convex_models)
-        # The products' model has a variable for each term.
-        wanted &= traits.sign & (np.diff(cliques.term_start) < backend.MOST_COLUMNS)
-        self._add_models(wanted, product_models)
+        self._has_model = np.zeros((len(cliques), 2), dtype=bool)
+        if wanted.any():
+            wanted &= ~self.presolve.zero[cliques.anchors] & (self._allowance > 0)
+            self._has_model[:, 0] = wanted & traits.convex_constraints & ~traits.lp
+            self._has_model[:, 1] = wanted & traits.sign
+        self._modelled = np.flatnonzero(self._has_model[:, 0] | self._has_model[:, 1])
+        self.compiled[self._modelled] = True
+        if len(self._modelled):
+            with run.phase("build"):
+                self._source = Data.of(self.presolve)
 
     def kernel(self) -> Any:
         enumeration = self.rest.kernel()
-        if not self._models:
+        if not len(self._modelled):
             return enumeration
-        *lengths, order = self._lengths.tolist()
-        models, room = (self._models[0], self._models[-1]), self._room(*lengths)
-        minimiser = np.empty(max(order, len(enumeration.minimiser)))
-        return Programs(self.rest.compiled, enumeration, models, self._goal, room, minimiser)
-
-    def close(self) -> None:
-        """Also free the models."""
-        super().close()
-        self._models.clear()
-
-    def _add_models(self, wanted: Bools, models: Callable[[Presolve, Bools], Any]) -> None:
-        """Give the kernel a model of each wanted clique, if it is small enough."""
-        cliques, run = self.cliques, self.run
-        chosen = np.flatnonzero(wanted & (self._goal.allowance > 0))
-        if not len(chosen):
-            return
-
-        def build(members: Ints) -> Any:
-            run.seconds_left()
-            return models(select(self.presolve, members), np.ones(len(members), dtype=bool)).stack
-
-        with run.phase("build"):
-            stack = join(map(build, split(cliques, chosen)))
-        taken, reals, integers = backend.rooms(stack.column_start, stack.row_start)
-        if not taken.any():
-            return
-        number = np.full(len(cliques), -1, dtype=np.int32)
-        number[chosen[taken]], self.compiled[chosen[taken]] = np.flatnonzero(taken), True
-        slot_start = offsets(cliques.orders[chosen])
-        self._models.append(Models(number, stack, slot_start, np.zeros(len(stack.c))))
-        starts = (stack.column_start, stack.P.indptr[stack.column_start], stack.row_start[::3])
-        *lengths, order = (np.diff(start)[taken].max() for start in (*starts, slot_start))
-        lengths += [max(reals, scratch_size(stack)), integers, order]
-        self._lengths = np.maximum(self._lengths, lengths)
+        bench = Bench.of(self._source, self._modelled)
+        minimiser = np.empty(max(len(bench.convex.slot_size), len(enumeration.minimiser)))
+        own = (self._has_model, self._source, bench, self._goal, self._room(bench.convex))
+        return Programs(self.rest.compiled, enumeration, *own, minimiser)
 
 
 class SmallRelaxations(_Small):
@@ -190,18 +166,9 @@ class SmallRelaxations(_Small):
     def kernel(self) -> Any:
         if not self.compiled.any():
             return self.rest.kernel()
-        limits = self._limits
-        columns, rows = limits.columns, limits.rows
-        reals, integers = (min(n, backend.MOST_ROOM) for n in room_needed(columns, rows, rows))
-        room = self._room(columns, 0, rows, max(reals, scratch_for(columns, rows)), integers)
-        own = (
-            self._source,
-            Workshop.of(limits),
-            np.empty(columns),
-            self._entry_start,
-            self._matrix,
-        )
-        return Relaxations(*own, self._goal, room, np.empty(limits.order))
+        shop = Workshop.of(self._limits)
+        own = (self._source, shop, self._entry_start, self._matrix, self._goal)
+        return Relaxations(*own, self._room(shop.stack), np.empty(self._limits.order))
 
     def solve(self, batch: Ints, diagonal: Diagonal) -> Iterator[Solutions]:
         # The other solver builds every clique's model. A few cliques do not repay that.
@@ -226,7 +193,7 @@ class SmallRelaxations(_Small):
 
     def _prepare(self, blocks: Blocks) -> None:
         self._is_small = self._fits(blocks)
-        self.compiled = self._is_small & (self._goal.allowance > 0)
+        self.compiled = self._is_small & (self._allowance > 0)
         if not self.compiled.any():
             return
         self._source = Source.of(self.presolve, blocks, self.settings.reduced)
@@ -257,6 +224,6 @@ class SmallRelaxations(_Small):
 
     def _alone(self, clique: int, diagonal: Diagonal) -> Solutions:
         form = self.cliques.subproblem(clique, diagonal.value)
-        run = replace(self.run.fallback(), allowance=self._goal.allowance[[clique]], care=None)
+        run = replace(self.run.fallback(), allowance=self._allowance[[clique]], care=None)
         solver = DnnSolver(Presolve(as_one_clique(form)), run, self.settings)
         return Solutions.of(clique, solve_alone(solver, diagonal.doubt(self.cliques.slots(clique))))

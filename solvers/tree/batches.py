@@ -13,10 +13,8 @@ from blockclique.solvers.backends.isolation import solve_in_time
 from blockclique.solvers.backends.stack import Batch, ModelStack, cut
 from blockclique.solvers.checks.attempts import Attempt, Standard, judge
 from blockclique.solvers.checks.conic import scratch_size
-from blockclique.solvers.checks.tolerances import error_floor
 from blockclique.solvers.result import Status, Stop
 from blockclique.solvers.run import Run
-from blockclique.solvers.tree.cliques import Cliques
 from blockclique.solvers.tree.presolve import Presolve
 from blockclique.solvers.tree.solver import Diagonal, Solutions
 
@@ -66,7 +64,7 @@ class BatchSolver(Generic[Built]):
         self.columns = np.diff(self.built.stack.column_start)
         self.x = np.zeros(len(self.built.stack.c))
         self.standard = Standard(
-            *(run.tolerance, floors(self.cliques), run.allowances(len(self.cliques))),
+            *(run.tolerance, presolve.floors, run.allowances(len(self.cliques))),
             *(self.cliques.start, scratch_size(self.built.stack)),
         )
         self.sharpen = float(np.clip(self.cliques.heights[-1] / CLIQUES_PER_SHARE, 1, MOST_SHARES))
@@ -131,16 +129,3 @@ class BatchSolver(Generic[Built]):
 
 def _passes(batch: Batch, standard: Standard, x: Floats, z: Floats) -> bool:
     return bool(judge(batch, ConicSolution(Status.INACCURATE, "", x, z), standard).passed.all())
-
-
-def floors(cliques: Cliques) -> Floats:
-    """`error_floor` by clique, from its own coefficients. Infinite where it has none."""
-    size, first = np.abs(cliques.diagonal), cliques.anchors
-    smallest = np.minimum.reduceat(np.where(size > 0, size, np.inf), first)
-    largest = np.maximum.reduceat(size, first)
-    size, on = np.abs(cliques.form.objective.value), np.diff(cliques.term_start) > 0
-    first = cliques.term_start[:-1][on]
-    least = np.minimum.reduceat(np.where(size > 0, size, np.inf), first)
-    smallest[on] = np.minimum(smallest[on], least)
-    largest[on] = np.maximum(largest[on], np.maximum.reduceat(size, first))
-    return error_floor(smallest, largest)

@@ -7,6 +7,7 @@ import numpy as np
 from blockclique.arrays import Bools, Floats, Ints, segment_ids
 from blockclique.form import Form
 from blockclique.jit import compiled_in_place
+from blockclique.solvers.checks.tolerances import error_floor
 from blockclique.solvers.tree.cliques import Cliques
 from blockclique.solvers.tree.extents import find_extents
 
@@ -51,6 +52,19 @@ class Presolve:
     def extents(self) -> Floats:
         """By slot, a proved bound on the root of X_ii at anchor 1, or inf."""
         return find_extents(self.cliques, self._extents)
+
+    @cached_property
+    def floors(self) -> Floats:
+        """By clique, `error_floor` from its own coefficients. Infinite where it has none."""
+        cliques = self.cliques
+        smallest, largest = np.full(len(cliques), np.inf), np.zeros(len(cliques))
+        terms = (segment_ids(cliques.term_start), cliques.form.objective.value)
+        for clique, value in ((cliques.clique_of, cliques.diagonal), terms):
+            size = np.abs(value)
+            np.maximum.at(largest, clique, size)
+            size[size == 0] = np.inf
+            np.minimum.at(smallest, clique, size)
+        return error_floor(smallest, largest)
 
     @cached_property
     def ratios(self) -> tuple[Ints, Floats]:

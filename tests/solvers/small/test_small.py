@@ -10,13 +10,8 @@ import pytest
 from blockclique import InputError, Problem
 from blockclique.generators import generate
 from blockclique.solvers import solve
-from blockclique.solvers.backends.conic import Csc
 from blockclique.solvers.backends.notice import NOTICE
-from blockclique.solvers.dnn.blocks import aggregated_blocks
-from blockclique.solvers.dnn.lifting import lift
-from blockclique.solvers.small import pieces
 from blockclique.solvers.tree import waves
-from blockclique.solvers.tree.decomposition import Decomposition
 from oracle import KINDS, fault, model, optimum
 
 CLASSES = ["linear", "complementarity", "lp", "convex", "sign", "qp", "mixed"]
@@ -118,32 +113,13 @@ def test_a_stationary_point_of_a_nonconvex_objective_is_no_answer(curvature, val
 
 
 @pytest.mark.parametrize("method", ["decomposed", "exact"])
-def test_pieces_and_workers_change_no_digit(method, monkeypatch):
+def test_workers_change_no_digit(method, monkeypatch):
     problem = planted("mixed", 600).problem
     whole = solve(problem, method, "native", workers=1)
-    monkeypatch.setattr(pieces, "HEAVIEST", 70 * 4**3)
     monkeypatch.setattr(waves, "WIDE_WAVE", 64)
     cut = solve(problem, method, "native", workers=3)
     assert (cut.value, cut.bound, cut.residuals) == (whole.value, whole.bound, whole.residuals)
     assert (cut.x == whole.x).all()
-
-
-def test_joined_pieces_are_the_stack_of_the_whole():
-    Q, binary = np.kron(np.eye(6), np.ones((3, 3))), np.arange(18) % 3 == 0
-    problem = Problem(Q, lower=np.where(np.arange(18) % 3 == 1, -np.inf, 0), binary=binary)
-    for presolve in (Decomposition(p).presolve for p in (problem, planted("mixed").problem)):
-
-        def stack(part):
-            return lift(part, aggregated_blocks(part.cliques), True, lambda *_: None).stack
-
-        runs = np.array_split(np.arange(len(presolve.cliques)), 3)
-        joined = pieces.join(stack(pieces.select(presolve, run)) for run in runs)
-        for name, expected in stack(presolve)._asdict().items():
-            found = getattr(joined, name)
-            pairs = (
-                zip(found, expected, strict=True) if isinstance(found, Csc) else [(found, expected)]
-            )
-            assert all(np.array_equal(a, b) for a, b in pairs), name
 
 
 @pytest.mark.parametrize("method", ["decomposed", "exact"])
