@@ -31,7 +31,7 @@ _SIGNATURES: dict[Any, Any] = {}
 def dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """What `numba.njit(**options)(function)` returns."""
     options = {**options, "nopython": True}
-    entry = _Entry(function, {}, options, _EntryCompiler)
+    entry = _Entry(function, {}, options, EntryCompiler)
     entry.callee = _Callee(function, {}, {**options, "no_cpython_wrapper": True}, _CalleeCompiler)
     return entry
 
@@ -55,19 +55,19 @@ class _Callee(CPUDispatcher):
 class _EntryLibrary(JITCodeLibrary):
     """One pass of the optimiser, where numba makes three."""
 
-    def add_ir_module(self, module: Any) -> None:
-        # Loops over a clique have a few turns. Unrolling or vectorising them only costs time.
-        for function in module.functions:
-            if not function.is_declaration:
-                function.attributes.add("optsize")
-        super().add_ir_module(module)
-
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        passes, builder = self._codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
+        # Once a callee is private, the optimiser may drop the words of a tuple that it never reads.
+        for function in self._final_module.functions:
+            if function.linkage == llvm.Linkage.linkonce_odr:
+                function.linkage = llvm.Linkage.internal
+        # Loops over a clique have a few turns. Unrolling or vectorising them only costs time.
+        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+        tuning.loop_unrolling = tuning.loop_vectorization = tuning.loop_interleaving = False
+        builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+        builder.getModulePassManager().run(self._final_module, builder)
 
 
 class _CalleeLibrary(_EntryLibrary):
@@ -111,7 +111,7 @@ class _Lowering(NativeLowering):
     lowering_class = _Lower
 
 
-class _EntryCompiler(Compiler):
+class EntryCompiler(Compiler):
     library: type = _EntryLibrary
 
     def define_pipelines(self) -> Any:
@@ -132,7 +132,7 @@ class _EntryCompiler(Compiler):
             return super().compile_extra(function)
 
 
-class _CalleeCompiler(_EntryCompiler):
+class _CalleeCompiler(EntryCompiler):
     library = _CalleeLibrary
 
 

@@ -104,9 +104,8 @@ def _split_all(form: Form, forgives: bool, loose: Loose) -> tuple[Form, int]:
     rows: list[Rows] = []
     products = [np.column_stack([quadratics.i, quadratics.j])[replaced[constraint]]]
     for sign, allowed in ((1.0, True), (-1.0, quadratics.equality)):
-        for p in np.flatnonzero(
-            ~replaced & allowed & may_be_copositive(quadratics, form.order, sign)
-        ):
+        tried = may_be_copositive(quadratics, form.order, sign, ~replaced & allowed)
+        for p in np.flatnonzero(tried):
             span = slice(quadratics.start[p], quadratics.start[p + 1])
             terms = Monomials(quadratics.i[span], quadratics.j[span], sign * quadratics.value[span])
             if split := _split(terms, bool(quadratics.equality[p])):
@@ -130,13 +129,15 @@ def _split_all(form: Form, forgives: bool, loose: Loose) -> tuple[Form, int]:
     return changed, int(np.count_nonzero(replaced & (np.diff(quadratics.start) > 1)))
 
 
-def may_be_copositive(quadratics: Quadratics, order: int, sign: float) -> Bools:
-    """False for a constraint that is negative at a point that is cheap to try."""
+def may_be_copositive(quadratics: Quadratics, order: int, sign: float, among: Bools) -> Bools:
+    """Of the constraints `among`, those that are negative at no point that is cheap to try."""
     constraint = segment_ids(quadratics.start)
     value = sign * quadratics.value
     on_diagonal = quadratics.i == quadratics.j
-    plausible = np.ones(len(quadratics.equality), dtype=bool)
-    plausible[constraint[on_diagonal & (value < 0)]] = False
+    plausible = among.copy()
+    plausible[constraint[np.flatnonzero(on_diagonal & (value < 0))]] = False
+    if not plausible.any():
+        return plausible
     base = constraint.astype(np.int64) * order
     squares = np.flatnonzero(on_diagonal & plausible[constraint])
     squares = squares[np.argsort((base + quadratics.i)[squares])]

@@ -15,6 +15,8 @@ class Monomials(NamedTuple):
     value: Floats
 
     def where(self, keep: Bools | Ints | slice) -> "Monomials":
+        if isinstance(keep, np.ndarray) and keep.dtype == bool:
+            keep = np.flatnonzero(keep)  # Each use of a mask would search it again.
         return Monomials(self.i[keep], self.j[keep], self.value[keep])
 
 

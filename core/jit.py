@@ -36,7 +36,7 @@ def compiled(
     Only `long_loops` are sure to be vectorised.
     """
     settings = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
-    if numba.version_info.short in TESTED and not long_loops and not numba.config.DISABLE_JIT:
+    if _is_tested() and not long_loops:
         from blockclique import compiler
 
         dispatcher = compiler.dispatcher(function, settings)
@@ -46,6 +46,23 @@ def compiled(
     with contextlib.suppress(RuntimeError):
         dispatcher._cache = _Cache(function)
     return dispatcher
+
+
+def c_function(function: Callable[..., Any], signature: Any, **options: Any) -> Any:
+    """`compiled_in_place` as a C function, which is compiled or loaded at once."""
+    settings = {"error_model": "numpy", **IN_PLACE, **options}
+    if _is_tested():
+        from blockclique import compiler
+
+        settings["pipeline_class"] = compiler.EntryCompiler
+    try:
+        return numba.cfunc(signature, cache=True, **settings)(function)
+    except RuntimeError:  # No folder is writable.
+        return numba.cfunc(signature, **settings)(function)
+
+
+def _is_tested() -> bool:
+    return numba.version_info.short in TESTED and not numba.config.DISABLE_JIT
 
 
 def compiled_in_place(function: Callable[..., Returned], **options: Any) -> Callable[..., Returned]:

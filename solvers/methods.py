@@ -13,12 +13,11 @@ from blockclique.solvers.dnn.matrices import BlockMatrix
 from blockclique.solvers.dnn.reductions import has_faint_coefficient
 from blockclique.solvers.dnn.settings import DnnSettings
 from blockclique.solvers.dnn.solver import DnnSolver
-from blockclique.solvers.exactness.recovery import Relaxed, candidates
+from blockclique.solvers.exactness.recovery import Moments, candidates
 from blockclique.solvers.exactness.report import Certificate
 from blockclique.solvers.outcome import Outcome
 from blockclique.solvers.qop.solver import QopSettings, QopSolver
 from blockclique.solvers.reference import (
-    FEW_CLIQUES,
     QuickSweep,
     ask_qop,
     own_qop,
@@ -31,7 +30,7 @@ from blockclique.solvers.result import Failure, Status, Stop
 from blockclique.solvers.run import Run
 from blockclique.solvers.small.front import small_programs, small_relaxations
 from blockclique.solvers.tree.centring import LARGEST_CENTRED
-from blockclique.solvers.tree.cliques import as_one_clique
+from blockclique.solvers.tree.cliques import FEW_CLIQUES, as_one_clique
 from blockclique.solvers.tree.decomposition import Decomposition
 from blockclique.solvers.tree.feasibility import restore
 from blockclique.solvers.tree.presolve import Presolve
@@ -129,8 +128,8 @@ def _relax(parts: Decomposition, presolve: Presolve, run: Run, settings: DnnSett
                 table = sweep(solver)
             outcome = Outcome.of(parts, table)
         with run.phase("recovery"):
-            relaxed = Relaxed.of(parts, table, solver, run) if np.isfinite(outcome.value) else None
-        _add_report(parts, run, outcome, relaxed)
+            moments = Moments.of(parts, table, solver, run) if np.isfinite(outcome.value) else None
+        _add_report(parts, run, outcome, moments)
     if settings.reduced and outcome.matrix and not is_attained(parts.problem, run, outcome):
         outcome.doubtful = _doubtful(presolve, outcome)
     elif outcome.value == -np.inf and not _is_feasible(outcome):
@@ -168,32 +167,32 @@ def _is_feasible(outcome: Outcome) -> bool:
 
 
 def _add_report(
-    parts: Decomposition, run: Run, outcome: Outcome, relaxed: Relaxed | None = None
+    parts: Decomposition, run: Run, outcome: Outcome, moments: Moments | None = None
 ) -> None:
     """Add the exactness report; and a relaxation's matrix, with a point if that yields one."""
-    split, is_finite = parts.standard.split_constraints, bool(relaxed and not outcome.failure)
+    split, is_finite = parts.standard.split_constraints, bool(moments and not outcome.failure)
     try:
         with run.phase("certificate"):
             quick = quick_sweep(parts, run)
             outcome.exactness = quick.report(parts.tree, split, is_finite)
-        if relaxed:
+        if moments:
             with run.phase("recovery"):
-                _recover(parts, run, outcome, relaxed, quick)
+                _recover(parts, run, outcome, moments, quick)
         with run.phase("certificate"):
             outcome.reference = reference(parts, quick, run, outcome.is_witness)
     except Stop as stop:
         outcome.failure = outcome.failure or Failure(stop.status, str(stop))
-    if relaxed:
-        outcome.matrix, outcome.magnitude = relaxed.joined()
+    if moments:
+        outcome.matrix, outcome.magnitude = moments.joined()
 
 
 def _recover(
-    parts: Decomposition, run: Run, outcome: Outcome, relaxed: Relaxed, quick: QuickSweep
+    parts: Decomposition, run: Run, outcome: Outcome, moments: Moments, quick: QuickSweep
 ) -> None:
     assert outcome.exactness is not None
-    for point in candidates(parts.presolve, quick.solver.traits, outcome.exactness, relaxed, run):
+    for point in candidates(parts.presolve, quick.solver.traits, outcome.exactness, moments, run):
         outcome.offer(parts, point)
-        outcome.magnitude = relaxed.joined()[1]
+        outcome.magnitude = moments.joined()[1]
         if is_attained(parts.problem, run, outcome):
             break
 

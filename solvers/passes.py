@@ -16,10 +16,10 @@ from blockclique.solvers import methods
 from blockclique.solvers.checks.tolerances import TO_ROUNDING
 from blockclique.solvers.dnn.blocks import Cover
 from blockclique.solvers.outcome import Outcome
-from blockclique.solvers.reference import FEW_CLIQUES
 from blockclique.solvers.result import Status, Stop
 from blockclique.solvers.run import Run
 from blockclique.solvers.tree.centring import LARGEST_CENTRED
+from blockclique.solvers.tree.cliques import FEW_CLIQUES
 from blockclique.solvers.tree.decomposition import Decomposition
 from blockclique.solvers.verdict import Claim, Verdict, judge
 

@@ -14,7 +14,7 @@ from blockclique.solvers.qop.solver import RATIONAL_FIRST, QopSettings, QopSolve
 from blockclique.solvers.result import Status
 from blockclique.solvers.run import Run
 from blockclique.solvers.small.front import small_programs
-from blockclique.solvers.tree.cliques import as_one_clique, gather
+from blockclique.solvers.tree.cliques import FEW_CLIQUES, as_one_clique, gather
 from blockclique.solvers.tree.decomposition import Decomposition
 from blockclique.solvers.tree.feasibility import restore
 from blockclique.solvers.tree.presolve import Presolve, forced_zero
@@ -22,9 +22,6 @@ from blockclique.solvers.tree.solver import Solution
 from blockclique.solvers.tree.sweep import sweep
 from blockclique.solvers.tree.table import Table
 from blockclique.structure import CliqueTree, find_tree
-
-# Up to this many cliques, going through all of them in rational arithmetic takes about a second.
-FEW_CLIQUES = 500
 
 
 class QuickSweep(NamedTuple):

@@ -135,8 +135,7 @@ def lift(
     row_counts = np.bincount(row_block, minlength=len(orders))
     budget(block_clique, np.maximum(orders - reduced * row_counts, 0), orders**2 / 2)
 
-    is_anchor = np.zeros(form.order, dtype=bool)
-    is_anchor[cliques.anchors] = True
+    is_anchor = cliques.is_anchor
     V, free = sparse.eye_array(len(layout.local), format="csr"), np.arange(len(layout.local))
     place_size = np.ones(len(free))
     if reduced:

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from blockclique.arrays import Floats, Ints, as_indices
+from blockclique.arrays import Floats, Ints, as_indices, segment_ids
 from blockclique.errors import InputError
 from blockclique.form import Monomials
+from blockclique.jit import compiled_in_place
 from blockclique.solvers.backends.memory import available_memory
 from blockclique.solvers.dnn.factors import factor_small, glue
 from blockclique.solvers.tree.solver import CliqueSolver
@@ -23,10 +24,11 @@ class BlockMatrix:
 
     def __init__(self, order: int, entries: Monomials, namer: Callable[[int], str]) -> None:
         self.order, self._namer = order, namer
-        by_key = group_by(as_indices(np.maximum(entries.i, entries.j)), order)[1]
-        by_key = by_key[group_by(as_indices(np.minimum(entries.i, entries.j)[by_key]), order)[1]]
-        self._keys = np.append(self._key(entries.i, entries.j)[by_key], order * order)
-        self._values = np.append(entries.value[by_key], 0.0)
+        low, high = _ordered(entries.i, entries.j)
+        by_column = group_by(high, order)[1]
+        self._start, by_row = group_by(low.take(by_column), order)
+        place = by_column.take(by_row)
+        self._columns, self._values = high.take(place), entries.value.take(place)
 
     @property
     def names(self) -> list[str]:
@@ -34,9 +36,10 @@ class BlockMatrix:
 
     def at(self, i: Ints, j: Ints) -> Floats:
         """`X[i, j]` for arrays of indices. Zero outside the blocks."""
-        keys = self._key(np.asarray(i), np.asarray(j))
-        position = np.searchsorted(self._keys, keys)
-        return np.where(self._keys[position] == keys, self._values[position], 0.0)
+        low, high = _ordered(i, j)
+        values = np.zeros(low.size)
+        _look_up(self._start, self._columns, self._values, low.ravel(), high.ravel(), values)
+        return values.reshape(np.broadcast_shapes(np.shape(i), np.shape(j)))
 
     def blocks(self) -> Iterator[tuple[list[int], Floats]]:
         """Each block's vertices, anchor first, and its matrix, from the top of the tree down."""
@@ -83,33 +86,48 @@ class BlockMatrix:
     def __repr__(self) -> str:
         return f"<BlockMatrix of order {self.order}>"
 
-    def _key(self, i: Ints, j: Ints) -> Ints:
-        return np.minimum(i, j).astype(np.int64) * self.order + np.maximum(i, j)
-
     def _check_room(self, columns: int) -> None:
         if 16 * self.order * columns > available_memory():
             raise InputError(f"a full matrix of order {self.order} does not fit; use blocks()")
 
     @cached_property
     def _tree(self) -> CliqueTree:
-        i, j = map(as_indices, np.divmod(self._keys[:-1], self.order))
+        i, j = segment_ids(self._start), self._columns
         no_supports = (np.zeros(1, np.int64), i[:0])
         return tree_of_graph(self.order, i, j, *no_supports, CONSTANT, self._namer)
+
+
+def _ordered(i: Ints, j: Ints) -> tuple[Ints, Ints]:
+    return as_indices(np.minimum(i, j)), as_indices(np.maximum(i, j))
+
+
+@compiled_in_place
+def _look_up(start: Ints, columns: Ints, values: Floats, i: Ints, j: Ints, found: Floats) -> None:
+    """Bisection within each row."""
+    for k in range(len(found)):
+        if 0 <= i[k] < len(start) - 1:
+            low, end = start[i[k]], start[i[k] + 1]
+            high = end
+            while low < high:
+                middle = (low + high) // 2
+                low, high = (middle + 1, high) if columns[middle] < j[k] else (low, middle)
+            if low < end and columns[low] == j[k]:
+                found[k] = values[low]
 
 
 def joined_matrix(table: Table, solver: CliqueSolver, namer: Callable[[int], str]) -> BlockMatrix:
     """Back-substitution for a relaxation: each clique's minimiser, times its anchor's square."""
     cliques, solved = table.cliques, np.isfinite(table.eta)
     solved[list(table.entries)] = False
-    pieces = [solver.entries(solved)]
+    entries = solver.entries(solved)
+    assert entries is not None
+    pieces = [entries]
     for clique, (i, j, value) in table.entries.items():
         pieces.append(Monomials(i + cliques.start[clique], j + cliques.start[clique], value))
-    i, j, value = map(np.concatenate, zip(*pieces, strict=True))
+    if table.entries:
+        entries = Monomials(*map(np.concatenate, zip(*pieces, strict=True)))
+    i, j, value = entries.where(~cliques.is_anchor.take(np.maximum(entries.i, entries.j)))
     squares = cliques.descend(table.point)[cliques.anchors] ** 2
-    is_anchor = np.zeros(cliques.form.order, dtype=bool)
-    is_anchor[cliques.anchors] = True
-    own = ~is_anchor[np.maximum(i, j)]
-    i, j = i[own], j[own]
-    value = np.append(value[own] * squares.repeat(cliques.orders)[i], 1.0)
-    i, j = (np.append(cliques.vertex[slot], np.int32(0)) for slot in (i, j))
+    value = np.append(value * squares.repeat(cliques.orders).take(i), 1.0)
+    i, j = (np.append(cliques.vertex.take(slot), np.int32(0)) for slot in (i, j))
     return BlockMatrix(cliques.form.order - len(cliques) + 1, Monomials(i, j, value), namer)

@@ -20,7 +20,7 @@ from blockclique.solvers.qop.enumeration import Enumeration
 from blockclique.solvers.qop.solver import QUICKLY_ENUMERATED
 from blockclique.solvers.qop.traits import Traits
 from blockclique.solvers.run import Run
-from blockclique.solvers.tree.cliques import Cliques, descend
+from blockclique.solvers.tree.cliques import FEW_CLIQUES, Cliques, descend
 from blockclique.solvers.tree.decomposition import Decomposition
 from blockclique.solvers.tree.presolve import Presolve
 from blockclique.solvers.tree.solver import CliqueSolver, Solutions
@@ -29,12 +29,10 @@ from blockclique.solvers.tree.waves import waves
 
 # Below this share of its natural size, a diagonal entry of X is taken for zero.
 SUPPORT = 1e-7
-# Joining the matrices of so many cliques takes longer than starting a thread.
-MANY_CLIQUES = 500
 
 
-class Relaxed(NamedTuple):
-    """A relaxation's solution."""
+class Moments(NamedTuple):
+    """A relaxation's solution, the matrix X of second moments."""
 
     squares: Floats
     """By vertex, the diagonal of X."""
@@ -43,12 +41,12 @@ class Relaxed(NamedTuple):
     so another worker makes these meanwhile."""
 
     @classmethod
-    def of(cls, parts: Decomposition, table: Table, solver: CliqueSolver, run: Run) -> "Relaxed":
+    def of(cls, parts: Decomposition, table: Table, solver: CliqueSolver, run: Run) -> "Moments":
         def join() -> tuple[BlockMatrix, float]:
             X = joined_matrix(table, solver, parts.standard.vertex_name)
             return X, parts.standard.magnitude(X.at)
 
-        is_large = len(table.cliques) > MANY_CLIQUES
+        is_large = len(table.cliques) > FEW_CLIQUES
         return cls(table.minimiser() ** 2, run.ahead(join) if is_large else cache(join))
 
 
@@ -76,12 +74,12 @@ class _Offered:
 
 
 def candidates(
-    presolve: Presolve, traits: Traits, report: Certificate, relaxed: Relaxed, run: Run
+    presolve: Presolve, traits: Traits, report: Certificate, moments: Moments, run: Run
 ) -> Iterator[Floats]:
     """Points by slot, at anchor 1, the likeliest first. They are yet to be checked."""
     cliques = presolve.cliques
     clique_of, vertex = cliques.clique_of, cliques.vertex
-    squares = relaxed.squares[vertex]
+    squares = moments.squares[vertex]
     anchor_squares = squares[cliques.anchors][clique_of]
     # A free variable's square stands at its positive part, whatever its sign.
     squares[cliques.form.twins] = squares[cliques.form.twins].max(axis=1, keepdims=True)
@@ -91,12 +89,12 @@ def candidates(
     row = roots
     if (wanted := ~(enumerated[clique_of] | by_roots)).any():
         factored = of_kind(report, "complementarity") & ~enumerated
-        row = _anchor_rows(cliques, relaxed.joined()[0], wanted, factored)
+        row = _anchor_rows(cliques, moments.joined()[0], wanted, factored)
 
     def point(by_roots: Bools, barred: Bools) -> Floats:
         offered = np.where(by_roots, roots, row)
         offered[cliques.anchors] = 1.0
-        solver = _Offered(presolve, run, offered, enumerated, barred & ~traits.is_anchor)
+        solver = _Offered(presolve, run, offered, enumerated, barred & ~cliques.is_anchor)
         table = Table(cliques)
         for wave in waves(table, solver):
             # The kernel leaves only a clique that is feasible at best to rounding.

@@ -54,17 +54,10 @@ class Traits:
         return self.only_quadratics & diagonal & (np.diff(self.cliques.term_start) == 0)
 
     @cached_property
-    def is_anchor(self) -> Bools:
-        """By slot."""
-        mask = np.zeros(self.cliques.form.order, dtype=bool)
-        mask[self.cliques.anchors] = True
-        return mask
-
-    @cached_property
     def convex_constraints(self) -> Bools:
         """Off the anchor, each inequality is PSD and each quadratic equality is zero."""
         start, i, j, value, equality = self.cliques.form.quadratics
-        off = ~self.is_anchor[i]
+        off = ~self.cliques.is_anchor[i]
         constraint = segment_ids(start)[off]
         convex = are_semidefinite(constraint, len(equality), i[off], j[off], value[off])
         convex[constraint[equality[constraint]]] = False
@@ -88,7 +81,7 @@ class Traits:
         form = np.concatenate([position.repeat(counts), position.repeat(cliques.orders[batch])])
         i, j = np.concatenate([i, slots]), np.concatenate([j, slots])
         value = np.concatenate([value, diagonal[slots]])
-        on = ~(self.is_anchor[i] | dead[i] | dead[j])
+        on = ~(cliques.is_anchor[i] | dead[i] | dead[j])
         return are_semidefinite(form[on], len(batch), i[on], j[on], value[on])
 
     @cached_property
@@ -98,7 +91,8 @@ class Traits:
         form = self.cliques.form
         start, i, j, value, _ = form.quadratics
         clique = segment_ids(self.cliques.quadratic_start)
-        plausible = [may_be_copositive(form.quadratics, form.order, sign) for sign in (1.0, -1.0)]
+        among = holds[clique]
+        plausible = [may_be_copositive(form.quadratics, form.order, s, among) for s in (1.0, -1.0)]
         holds[clique[~(plausible[0] | plausible[1])]] = False
         for p in np.flatnonzero(holds[clique]):
             span = slice(start[p], start[p + 1])

@@ -11,6 +11,10 @@ from blockclique.form import Form, Monomials, Quadratics, Rows
 from blockclique.jit import compiled_in_place
 from blockclique.structure import CliqueTree, find_tree, group_by
 
+# Up to this many cliques, going through all of them in rational arithmetic takes about a second,
+# and no side task repays a thread.
+FEW_CLIQUES = 500
+
 
 @dataclass(frozen=True, eq=False)
 class Cliques:
@@ -41,6 +45,13 @@ class Cliques:
     @cached_property
     def anchors(self) -> Ints:
         return as_indices(self.start[:-1])
+
+    @cached_property
+    def is_anchor(self) -> Bools:
+        """By slot."""
+        mask = np.zeros(self.form.order, dtype=bool)
+        mask[self.anchors] = True
+        return mask
 
     @cached_property
     def orders(self) -> Ints:

@@ -121,41 +121,52 @@ def power_of_two(values: Floats) -> Floats:
 
 def natural_sizes(cliques: Cliques) -> Floats:
     """By slot, about how large the constraints let a variable be when its anchor is 1."""
-    form = cliques.form
-    rows, quadratics = form.rows, form.quadratics
-    count = len(rows.start) - 1
-    constraint = np.concatenate([segment_ids(rows.start), count + segment_ids(quadratics.start)])
+    form, (start, vertex, value) = cliques.form, cliques.form.rows
     # An extra slot of size 1 makes a product of each linear term.
-    i = np.concatenate([rows.vertex, quadratics.i])
-    j = np.concatenate([np.full(len(rows.vertex), form.order), quadratics.j])
-    value = np.concatenate([rows.value, quadratics.value])
-    is_linear = j == form.order
-    count += len(quadratics.equality)
-    side = constraint * 2 + (value > 0)
+    rows = (start, vertex, np.full(len(vertex), form.order, np.int32), value)
     size = np.zeros(form.order + 1)
     size[cliques.anchors] = size[-1] = 1.0
     for _ in range(PASSES):
-        wanted = np.flatnonzero((size[i] == 0) & (is_linear | (i == j)))
-        if not len(wanted):
-            break
-        term = np.abs(value) * size[i] * size[j]
-        total = np.bincount(side, term, 2 * count)
-        unknown = np.bincount(side[term == 0], minlength=2 * count)
-        other = side[wanted] ^ 1
-        weight = np.where((unknown[other] == 0) | ~is_linear[wanted], total[other], 0.0)
+        limit, hint = np.full((2, form.order), np.inf)
+        for constraints in (rows, form.quadratics[:4]):
+            _guess_sizes(*constraints, size, limit, hint)
         # In a clique where nothing bounds another variable, the known terms beside it give a hint.
-        clique = cliques.clique_of[i[wanted]]
-        hinted = np.bincount(clique[weight > 0], minlength=len(cliques))[clique] == 0
-        weight[hinted] = (total[other] + total[other ^ 1])[hinted]
-        wanted, weight = wanted[weight > 0], weight[weight > 0]
-        if not len(wanted):
+        has_limit = np.zeros(len(cliques), dtype=bool)
+        has_limit[cliques.clique_of[limit < np.inf]] = True
+        np.copyto(limit, hint, where=~has_limit.take(cliques.clique_of))
+        is_new = limit < np.inf
+        np.copyto(size[:-1], limit, where=is_new)
+        if size.all() or not is_new.any():
             break
-        ratio = weight / np.abs(value[wanted])
-        size[i[wanted]] = np.inf
-        np.minimum.at(size, i[wanted], np.where(is_linear[wanted], ratio, np.sqrt(ratio)))
-        np.minimum(size, WIDEST_SIZE, out=size)
     size[size == 0] = 1.0
     return power_of_two(np.maximum(size[:-1], 1 / WIDEST_SIZE))
+
+
+@compiled_in_place
+def _guess_sizes(
+    start: Ints, i: Ints, j: Ints, value: Floats, size: Floats, limit: Floats, hint: Floats
+) -> None:
+    """For each variable of size 0, weigh its term against those of the other sign, and all."""
+    for p in range(len(start) - 1):
+        above = below = 0.0
+        open_above = open_below = False
+        for t in range(start[p], start[p + 1]):
+            term = abs(value[t]) * size[i[t]] * size[j[t]]
+            if value[t] > 0:
+                above, open_above = above + term, open_above or term == 0
+            else:
+                below, open_below = below + term, open_below or term == 0
+        for t in range(start[p], start[p + 1]):
+            s, is_linear = i[t], j[t] == len(limit)
+            if size[s] != 0 or not (is_linear or s == j[t]):
+                continue
+            other, is_open = (below, open_below) if value[t] > 0 else (above, open_above)
+            if other > 0 and not (is_linear and is_open):
+                ratio = other / abs(value[t])
+                limit[s] = min(limit[s], ratio if is_linear else ratio**0.5, WIDEST_SIZE)
+            elif above + below > 0:
+                ratio = (above + below) / abs(value[t])
+                hint[s] = min(hint[s], ratio if is_linear else ratio**0.5, WIDEST_SIZE)
 
 
 def rescale(form: Form, scale: Floats) -> Form:

@@ -5,8 +5,8 @@
     second-order     (1, 0, ...)    Js / s'Js        (a'b) c + (c'b) a - (a'Jc) Jb
     semidefinite     I              S^-1             (ABC + CBA) / 2
 
-J is diag(1, -1, ..., -1). Matrices are packed as in the conic model. Order 3, which is the
-paper's small clique after its row is eliminated, is written out.
+J is diag(1, -1, ..., -1). Matrices are packed as in the conic model. Orders 2 and 3, which are
+the paper's small cliques after their rows are eliminated, are written out.
 """
 
 import math
@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blockclique.solvers.backends.native.pointers import Pointer, at, kernel, short_loops
+from blockclique.solvers.backends.native.pointers import Pointer, at, kernel
 
 ROOT_TWO, ROOT_HALF = math.sqrt(2.0), math.sqrt(0.5)
-# The shares of a step that are tried against a curved cone, in five bisections. They crowd
+# The shares of a step that are tried against a larger matrix, in five bisections. They crowd
 # towards 1, because the last iterations gain as many digits as the step has nines.
 SHARES = np.append(0.0, 1 / (1 + np.exp(-np.linspace(-4.0, 8.0, 31))))
 # If the least share is too long, that is shared in turn, down to a step that changes nothing.
@@ -47,7 +47,6 @@ def triple(cones: Cones, a: Pointer, b: Pointer, c: Pointer, out: Pointer) -> No
         c: The right factor.
         out: Receives the product.
     """
-    short_loops()
     first = cones.linear
     for i in range(first):
         out[i] = a[i] * b[i] * c[i]
@@ -65,11 +64,24 @@ def triple(cones: Cones, a: Pointer, b: Pointer, c: Pointer, out: Pointer) -> No
                 to[i] = xy * z[i] + zy * x[i] + xz * y[i]
             to[0] -= 2 * xz * y[0]
             first += n
+        elif n == 2:
+            _triple_of_order_2(x, y, z, to)
+            first += 3
         elif n == 3:
             _triple_of_order_3(x, y, z, to)
             first += 6
         else:
             first += _triple_of_matrices(n, x, y, z, to, cones.scratch)
+
+
+@kernel
+def _triple_of_order_2(a: Pointer, b: Pointer, c: Pointer, out: Pointer) -> None:
+    a1, b1, c1 = a[1] * ROOT_HALF, b[1] * ROOT_HALF, c[1] * ROOT_HALF
+    p0, p1 = a[0] * b[0] + a1 * b1, a[0] * b1 + a1 * b[2]
+    q0, q1 = a1 * b[0] + a[2] * b1, a1 * b1 + a[2] * b[2]
+    c0, c2 = c[0], c[2]
+    out[0], out[2] = p0 * c0 + p1 * c1, q0 * c1 + q1 * c2
+    out[1] = (p0 * c1 + p1 * c2 + q0 * c0 + q1 * c1) * ROOT_HALF
 
 
 @kernel
@@ -94,7 +106,6 @@ def _triple_of_matrices(
     n: int, a: Pointer, b: Pointer, c: Pointer, out: Pointer, scratch: Pointer
 ) -> int:
     """Returns the packed length. ABC is the sum, over the rows k of B, of A[k]' (B[k] C)."""
-    short_loops()
     A, B, C, row = scratch, at(scratch, n * n), at(scratch, 2 * n * n), at(scratch, 3 * n * n)
     t = 0
     for i in range(n):
@@ -124,17 +135,32 @@ def _triple_of_matrices(
 
 
 @kernel
-def _is_interior(cones: Cones, n: int, s: Pointer, ds: Pointer, step: float) -> bool:
-    """Whether s + step ds is inside one curved cone. Of a matrix it leaves L and 1 / D in the
-    scratch, as the lower triangle and the diagonal, where L D L' is the matrix."""
-    short_loops()
-    if not cones.semidefinite:
-        head, tail = s[0] + step * ds[0], 0.0
-        for i in range(1, n):
-            entry = s[i] + step * ds[i]
-            tail += entry * entry
-        return head > 0 and head * head > tail
-    L, t = cones.scratch, 0
+def _determinant(semidefinite: bool, n: int, a: Pointer, b: Pointer) -> float:
+    """In a second-order cone or a matrix of order 2, the determinant as a bilinear form."""
+    if semidefinite:
+        return (a[0] * b[2] + a[2] * b[0] - a[1] * b[1]) / 2
+    total = a[0] * b[0]
+    for i in range(1, n):
+        total -= a[i] * b[i]
+    return total
+
+
+@kernel
+def _step_in_rank_2(semidefinite: bool, n: int, s: Pointer, ds: Pointer, limit: float) -> float:
+    """The first root of the determinant of s + step ds, if that is below `limit`."""
+    c, b = _determinant(semidefinite, n, s, s), _determinant(semidefinite, n, s, ds)
+    a = _determinant(semidefinite, n, ds, ds)
+    # The roots are real, and each form of the first is free of cancellation on its side.
+    root = math.sqrt(max(b * b - a * c, 0.0))
+    top, bottom = (c, root - b) if b < 0 else (root + b, -a)
+    return max(top, 0.0) / bottom if top < limit * bottom else limit
+
+
+@kernel
+def _is_definite(n: int, s: Pointer, ds: Pointer, step: float, L: Pointer) -> bool:
+    """Whether the matrix s + step ds is positive definite. As the lower triangle and the diagonal
+    of `L` it leaves L and 1 / D, where L D L' is the matrix."""
+    t = 0
     for i in range(n):
         row = at(L, i * n)
         for j in range(i):
@@ -177,7 +203,6 @@ def longest_step(cones: Cones, s: Pointer, ds: Pointer, limit: float) -> float:
     Returns:
         Nearly the longest step, up to `limit`, that keeps s + step ds in the cones.
     """
-    short_loops()
     first, fastest = cones.linear, 1 / limit
     for i in range(first):
         rate = -ds[i] / s[i]
@@ -186,14 +211,16 @@ def longest_step(cones: Cones, s: Pointer, ds: Pointer, limit: float) -> float:
     for k in range(cones.curved):
         n, x, dx = cones.size[k], at(s, first), at(ds, first)
         first += n * (n + 1) // 2 if cones.semidefinite else n
-        is_written_out = cones.semidefinite and n == 3
+        if n == 2 or not cones.semidefinite:
+            step = _step_in_rank_2(cones.semidefinite, n, x, dx, step)
+            continue
         # The first trial is the whole step. Each later one halves the range of shares.
         inside, stride, trial = 0, len(SHARES), step
         while stride:
-            if is_written_out:
+            if n == 3:
                 holds = _is_definite_of_order_3(x, dx, trial)
             else:
-                holds = _is_interior(cones, n, x, dx, trial)
+                holds = _is_definite(n, x, dx, trial, cones.scratch)
             inside += stride * holds
             if inside == len(SHARES):
                 break
@@ -217,22 +244,26 @@ def invert(cones: Cones, s: Pointer, out: Pointer) -> bool:
     Returns:
         Whether s is inside the curved cones. If not, `out` means nothing.
     """
-    short_loops()
     first = cones.linear
     for i in range(first):
         out[i] = 1 / s[i]
     for k in range(cones.curved):
         n, x, to = cones.size[k], at(s, first), at(out, first)
-        if not _is_interior(cones, n, x, x, 0.0):
-            return False
-        if not cones.semidefinite:
-            determinant = x[0] * x[0]
-            for i in range(1, n):
-                determinant -= x[i] * x[i]
-            for i in range(n):
-                to[i] = (-x[i] if i else x[0]) / determinant
-            first += n
+        if n == 2 or not cones.semidefinite:
+            determinant = _determinant(cones.semidefinite, n, x, x)
+            if not (x[0] > 0 and determinant > 0):
+                return False
+            length = 3 if cones.semidefinite else n
+            for i in range(length):
+                to[i] = -x[i] / determinant
+            if cones.semidefinite:
+                to[0], to[2] = -to[2], -to[0]
+            else:
+                to[0] = -to[0]
+            first += length
             continue
+        if not _is_definite(n, x, x, 0.0, cones.scratch):
+            return False
         # The inverse W solves L'W = D^-1 L^-1, whose upper triangle is the diagonal D^-1.
         L, W = cones.scratch, at(cones.scratch, n * n)
         for i in range(n - 1, -1, -1):
@@ -258,7 +289,6 @@ def identity(cones: Cones, rows: int, out: Pointer) -> int:
     Returns:
         The degree of the cones, e'e.
     """
-    short_loops()
     first = degree = cones.linear
     for i in range(rows):
         out[i] = 1.0 if i < first else 0.0

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blockclique.solvers.backends.native.cones import Cones, identity, invert, longest_step, triple
-from blockclique.solvers.backends.native.pointers import Pointer, at, kernel, short_loops
+from blockclique.solvers.backends.native.pointers import Pointer, at, kernel
 
 # Below this error, T is large enough for rounding to spoil the dual equations, so each step
 # is refined once more.
@@ -86,7 +86,6 @@ def follow_path(
     Returns:
         The least error, and the number of iterations.
     """
-    short_loops()
     n, m, start, row, value, h, c, P, quadratic = program
     s, z, ds, dz, inverse = room, at(room, m), at(room, 2 * m), at(room, 3 * m), at(room, 4 * m)
     Gv, image, u = at(room, 5 * m), at(room, 6 * m), at(room, ROW_VECTORS * m)
@@ -196,7 +195,6 @@ def follow_path(
 @kernel
 def _factorise(n: int, H: Pointer, column: Pointer) -> None:
     """Overwrite the lower triangle of H = L D L' with L, and its diagonal with 1 / D."""
-    short_loops()
     for k in range(n):
         column[k] = LOST_PIVOT * H[k * n + k]
     for j in range(n):

@@ -9,11 +9,10 @@ from functools import cache
 from typing import Any
 
 import llvmlite.binding
-import numba
 import numpy as np
 from numba import types
 
-from blockclique.jit import IN_PLACE
+from blockclique.jit import c_function
 from blockclique.solvers.backends.native.pointers import FUSED
 from blockclique.solvers.backends.native.reduction import solve_model
 
@@ -35,11 +34,7 @@ def link() -> Any:
     Returns:
         numba's C function, which this cache keeps alive.
     """
-    options = {"error_model": "numpy", "fastmath": FUSED, **IN_PLACE}
-    try:
-        function = numba.cfunc(SIGNATURE, cache=True, **options)(solve_model)
-    except RuntimeError:  # No folder is writable.
-        function = numba.cfunc(SIGNATURE, **options)(solve_model)
+    function = c_function(solve_model, SIGNATURE, fastmath=FUSED)
     llvmlite.binding.add_symbol(SYMBOL, function.address)
     return function
 

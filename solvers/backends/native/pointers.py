@@ -48,13 +48,6 @@ def at(array: Pointer, offset: int) -> Pointer:
     return array[offset:]
 
 
-def short_loops() -> None:
-    """Tell the compiler not to unroll or vectorise the loops of the calling function.
-
-    On loops of a few turns that saves a third of the run time, and of the time to compile.
-    """
-
-
 @type_callable(at)
 def _type_at(context: Any) -> Any:
     return lambda array, offset: types.CPointer(array.dtype)
@@ -67,14 +60,3 @@ def _lower_at(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
     if isinstance(kind, types.Array):
         start = context.make_array(kind)(context, builder, start).data
     return builder.gep(start, [offset])
-
-
-@type_callable(short_loops)
-def _type_short_loops(context: Any) -> Any:
-    return lambda: types.none
-
-
-@lower_builtin(short_loops)
-def _lower_short_loops(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    builder.function.attributes.add("optsize")
-    return context.get_dummy_value()

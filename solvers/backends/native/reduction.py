@@ -20,7 +20,7 @@ from blockclique.solvers.backends.native.interior import (
     Program,
     follow_path,
 )
-from blockclique.solvers.backends.native.pointers import Pointer, at, kernel, short_loops
+from blockclique.solvers.backends.native.pointers import Pointer, at, kernel
 
 # An entry that cancels to this share of what it was is zero.
 CANCELLED = 1e-13
@@ -95,7 +95,6 @@ def solve_model(
     Returns:
         The method's own error, with any conflict of the equalities.
     """
-    short_loops()
     left, top = column_start[clique], row_start[3 * clique]
     n, m = column_start[clique + 1] - left, row_start[3 * clique + 3] - top
     p, linear = row_start[3 * clique + 1] - top, row_start[3 * clique + 2] - top
@@ -194,7 +193,6 @@ def _eliminate(M: Pointer, n: int, p: int, rows: int, pivot: Pointer, free: Poin
     """Gauss-Jordan elimination with the first p rows. Returns the number of `free` columns.
 
     Each row's `pivot` is its largest entry. A dependent row is left zero, in any column."""
-    short_loops()
     width = n + 1 + p
     for k in range(n):
         free[k] = 1
