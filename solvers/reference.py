@@ -1,7 +1,6 @@
 """The QOP without a long search: for the exactness report, and for what a relaxation asks of it."""
 
 from functools import cache, partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,9 +23,12 @@ from blockclique.solvers.tree.table import Table
 from blockclique.structure import CliqueTree, find_tree
 
 
-class QuickSweep(NamedTuple):
-    solver: QopSolver
-    table: Table
+class QuickSweep:
+    """A finished sweep over the QOP, and the reports that were made from it."""
+
+    def __init__(self, solver: QopSolver, table: Table) -> None:
+        self.solver, self.table = solver, table
+        self._reports: dict[tuple[CliqueTree, int, bool], Certificate] = {}
 
     @classmethod
     def of(
@@ -56,7 +58,10 @@ class QuickSweep(NamedTuple):
     def report(
         self, tree: CliqueTree, split: int = 0, relaxation_is_finite: bool = False
     ) -> Certificate:
-        return Certificate(tree, establish(*self, tree, relaxation_is_finite), split)
+        if (key := (tree, split, relaxation_is_finite)) not in self._reports:
+            facts = establish(self.solver, self.table, tree, relaxation_is_finite)
+            self._reports[key] = Certificate(tree, facts, split)
+        return self._reports[key]
 
     @property
     def is_rational(self) -> bool:
@@ -88,11 +93,11 @@ def quick_sweep(parts: Decomposition, run: Run) -> QuickSweep:
 
 
 def start_quick_sweep(parts: Decomposition, run: Run) -> None:
-    """Have another worker begin it. It needs nothing of the relaxation."""
+    """Have another worker begin it, and the report that a finite relaxation will ask for."""
 
     def task() -> QuickSweep:
         quick = QuickSweep.of(parts.presolve, run, alone=True)
-        quick.report(parts.tree)  # The cliques' traits are kept, and are most of its time.
+        quick.report(parts.tree, parts.standard.split_constraints, relaxation_is_finite=True)
         return quick
 
     if (key := (QuickSweep, parts)) not in run.memo:

@@ -11,7 +11,7 @@ from blockclique import InputError, Problem
 from blockclique.generators import generate
 from blockclique.solvers import solve
 from blockclique.solvers.backends.notice import NOTICE
-from blockclique.solvers.tree import waves
+from blockclique.solvers.tree import bundles, waves
 from oracle import KINDS, fault, model, optimum
 
 CLASSES = ["linear", "complementarity", "lp", "convex", "sign", "qp", "mixed"]
@@ -116,7 +116,7 @@ def test_a_stationary_point_of_a_nonconvex_objective_is_no_answer(curvature, val
 def test_workers_change_no_digit(method, monkeypatch):
     problem = planted("mixed", 600).problem
     whole = solve(problem, method, "native", workers=1)
-    monkeypatch.setattr(waves, "WIDE_WAVE", 64)
+    monkeypatch.setattr(bundles, "LEAST_WORK", 64)
     cut = solve(problem, method, "native", workers=3)
     assert (cut.value, cut.bound, cut.residuals) == (whole.value, whole.bound, whole.residuals)
     assert (cut.x == whole.x).all()
