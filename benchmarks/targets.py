@@ -198,16 +198,19 @@ def parallel() -> Iterator[Line]:
     for setting, cliques, repeats in (
         ("exact", 100_000, 5),
         ("decomposed", 3000, 3),
-        ("decomposed/native", PEER_CLIQUES, 21),
+        ("decomposed/native", PEER_CLIQUES, 41),
     ):
-        sizes = (("star", cliques), ("random", cliques), ("path", cliques), ("random", 10))
-        for shape, size in sizes:
-            with solving(planted("complementarity", size, shape), setting) as call:
-                # The best of several turns: a shared machine's noise is as large as the effect.
+        trees = [("complementarity", shape, cliques) for shape in ("star", "random", "path")]
+        trees += [("complementarity", "random", 10)]
+        trees += [("mixed", "random", cliques)] * setting.endswith("native")
+        for family, shape, size in trees:
+            with solving(planted(family, size, shape), setting) as call:
+                # A shared machine's speed drifts by more than the effect, so calls are paired.
                 count = repeats if size > 10 else 51
                 turns = [[call(workers).seconds for workers in (1, 2)] for _ in range(count)]
-            one, two = np.min(turns, axis=0)
-            yield f"{setting}, {shape}, {size:,}", f"{one / two:.2f} x ({1e3 * one:,.1f} ms alone)"
+            one, two = np.transpose(turns)
+            figure = f"{np.median(one / two):.2f} x ({1e3 * np.median(one):,.1f} ms alone)"
+            yield f"{setting}, {family}, {shape}, {size:,}", figure
 
 
 COMPARISONS: dict[str, Callable[[], Iterator[Line]]] = {
@@ -222,4 +225,4 @@ if __name__ == "__main__":
     else:
         for name in sys.argv[1:] or COMPARISONS:
             for label, figure in COMPARISONS[name]():
-                print(f"{name:9}{label:38}{figure}", flush=True)
+                print(f"{name:9}{label:52}{figure}", flush=True)

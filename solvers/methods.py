@@ -60,8 +60,8 @@ def exact(parts: Decomposition, run: Run) -> Outcome:
     with run.phase("certificate"):
         outcome.exactness = QuickSweep(solver, table).report(parts.tree, standard.split_constraints)
     if np.isfinite(outcome.value):
-        with run.phase("recovery"):
-            _take_minimiser(parts, outcome, table, solver.searched)
+        with run.phase("recovery"), run.threads(blas=1):
+            _take_minimiser(parts, run, outcome, table, solver.searched)
     elif outcome.value == -np.inf:
         # A ray is worth nothing unless the rest of the problem is feasible.
         outcome.doubtful = restore(
@@ -191,15 +191,17 @@ def _recover(
 ) -> None:
     assert outcome.exactness is not None
     for point in candidates(parts.presolve, quick.solver.traits, outcome.exactness, moments, run):
-        outcome.offer(parts, point)
+        outcome.offer(parts, run, point)
         outcome.magnitude = moments.joined()[1]
         if is_attained(parts.problem, run, outcome):
             break
 
 
-def _take_minimiser(parts: Decomposition, outcome: Outcome, table: Table, searched: Bools) -> None:
+def _take_minimiser(
+    parts: Decomposition, run: Run, outcome: Outcome, table: Table, searched: Bools
+) -> None:
     """The value of `exact` is the user's objective at the point that it returns."""
-    outcome.doubtful = outcome.offer(parts, table.point, searched)
+    outcome.doubtful = outcome.offer(parts, run, table.point, searched)
     if np.isfinite(outcome.cost) and outcome.is_witness:
         outcome.value, outcome.error = outcome.cost, 0.0
     elif not np.isfinite(y := table.minimiser()).all() or (

@@ -1,6 +1,7 @@
 """What a method found, in the sense of a minimisation, before the verdict on it."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from blockclique.solvers.checks.tolerances import FEASIBILITY
 from blockclique.solvers.dnn.matrices import BlockMatrix
 from blockclique.solvers.exactness.report import Certificate
 from blockclique.solvers.result import Failure
+from blockclique.solvers.run import Run
+from blockclique.solvers.tree.cliques import FEW_CLIQUES
 from blockclique.solvers.tree.decomposition import Decomposition
 from blockclique.solvers.tree.feasibility import restore
 from blockclique.solvers.tree.solver import Solution
@@ -62,25 +65,35 @@ class Outcome:
             outcome.looseness = 2 * parts.standard.looseness.worth(y, gradient.astype(float))
         return outcome
 
-    def offer(self, parts: Decomposition, point: Floats, judged: Bools | bool = False) -> Bools:
+    def offer(
+        self, parts: Decomposition, run: Run, point: Floats, judged: Bools | bool = False
+    ) -> Bools:
         """Keep a point, by slot at anchor 1, if it is feasible and better than the one in hand.
 
         Returns the cliques in which it could not be made feasible to rounding. Those that are
         `judged` are taken as they are.
         """
-        cliques, standard, problem = parts.cliques, parts.standard, parts.problem
+        cliques = parts.cliques
         values = cliques.descend(point)
+        # Most points need no moving, so another worker measures this one meanwhile.
+        unmoved = run.ahead(partial(_measure, parts, values), len(cliques) > FEW_CLIQUES)
         moved, failed = restore(
             parts.presolve, point, (values[cliques.anchors] > 0) & ~np.asarray(judged)
         )
-        x = standard.user_point(
-            cliques.by_vertex(values if moved is point else cliques.descend(moved))
-        )
-        x = np.clip(np.where(problem.binary, np.round(x), x), problem.lower, problem.upper)
-        violation, is_witness = problem.violation(x), not failed.any()
-        if violation <= FEASIBILITY:
-            cost = standard.sign * problem.objective(x)
+        found = unmoved() if moved is point else _measure(parts, cliques.descend(moved))
+        if found:
+            (x, violation, cost), is_witness = found, not failed.any()
             if self.x is None or (not is_witness, cost) < (not self.is_witness, self.cost):
                 self.x, self.is_witness, self.cost, self.violation = x, is_witness, cost, violation
-                self.x_magnitude = problem.magnitude(x)
+                self.x_magnitude = parts.problem.magnitude(x)
         return failed
+
+
+def _measure(parts: Decomposition, values: Floats) -> tuple[Floats, float, float] | None:
+    """The user's point for these values by slot, its violation and its cost, if it is feasible."""
+    standard, problem = parts.standard, parts.problem
+    x = standard.user_point(parts.cliques.by_vertex(values))
+    x = np.clip(np.where(problem.binary, np.round(x), x), problem.lower, problem.upper)
+    if not (violation := problem.violation(x)) <= FEASIBILITY:
+        return None
+    return x, violation, standard.sign * problem.objective(x)

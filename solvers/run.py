@@ -149,9 +149,9 @@ class Run:
                 future.result()
         return answers
 
-    def ahead(self, function: Callable[[], Done]) -> Callable[[], Done]:
-        """Start a task on another worker, if there is one. The result waits for it, or does it."""
-        if self.workers == 1:
+    def ahead(self, function: Callable[[], Done], is_long: bool = True) -> Callable[[], Done]:
+        """Start a long task on another worker, if any. The result waits for it, or does it."""
+        if self.workers == 1 or not is_long:
             return cache(function)
         future, own = self._workers().submit(copy_context().run, function), cache(function)
         return lambda: own() if future.cancel() else future.result()

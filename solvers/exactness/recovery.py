@@ -7,7 +7,6 @@ is exact to rounding where X is not.
 """
 
 from collections.abc import Callable, Iterator
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -46,8 +45,7 @@ class Moments(NamedTuple):
             X = joined_matrix(table, solver, parts.standard.vertex_name)
             return X, parts.standard.magnitude(X.at)
 
-        is_large = len(table.cliques) > FEW_CLIQUES
-        return cls(table.minimiser() ** 2, run.ahead(join) if is_large else cache(join))
+        return cls(table.minimiser() ** 2, run.ahead(join, len(table.cliques) > FEW_CLIQUES))
 
 
 class _Offered:
