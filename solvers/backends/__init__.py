@@ -11,6 +11,8 @@ from blockclique.solvers.backends.conic import ConicModel, ConicSolution, Reques
 class Backend(Protocol):
     name: str
     thread_safe: bool
+    is_first_order: bool
+    """Whether each further digit costs it many iterations."""
     accuracy: float
     """The share of the caller's tolerance to ask this solver for."""
 

@@ -43,6 +43,7 @@ class _Matrix:
 class Solver:
     name = "clarabel"
     thread_safe = True
+    is_first_order = False
     accuracy = 1e-3
 
     def __init__(self) -> None:

@@ -64,6 +64,7 @@ class Solver:
     def __init__(self, name: str) -> None:
         self.name = name
         self._solver = name.removeprefix("cvxpy:").upper()
+        self.is_first_order = self._solver == "SCS"
         if self._solver not in cp.settings.SOLVERS:
             known = [solver.lower() for solver in cp.settings.SOLVERS]
             close = difflib.get_close_matches(name, known, 1)

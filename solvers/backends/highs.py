@@ -24,6 +24,7 @@ CLAIMS = {
 class Solver:
     name = "highs"
     thread_safe = False
+    is_first_order = False
     accuracy = 1e-3
 
     def __init__(self) -> None:

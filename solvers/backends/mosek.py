@@ -42,6 +42,7 @@ class Solver:
 
     name = "mosek"
     thread_safe = False
+    is_first_order = False
     accuracy = 1e-2
 
     def unavailable(self) -> str | None:

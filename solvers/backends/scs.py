@@ -32,6 +32,7 @@ class Solver:
     name = "scs"
     # It swaps the process's interrupt handler while it runs.
     thread_safe = False
+    is_first_order = True
     accuracy = 1e-2
 
     def unavailable(self) -> None:

@@ -7,26 +7,25 @@ from functools import partial
 import numpy as np
 
 from blockclique.arrays import Floats
-from blockclique.form import Monomials
 from blockclique.solvers.backends.stack import cut
 from blockclique.solvers.checks.attempts import Attempt
 from blockclique.solvers.dnn.blocks import chordal_blocks, whole_blocks
 from blockclique.solvers.dnn.flat import with_parts_joined, without_flat_coordinates
 from blockclique.solvers.dnn.lifting import Lifted
-from blockclique.solvers.dnn.matrices import BlockMatrix
-from blockclique.solvers.dnn.multiprecision.bracket import MOST_BRACKETED, Bracket
+from blockclique.solvers.dnn.multiprecision.bracket import MOST_BRACKETED
 from blockclique.solvers.dnn.reductions import (
     has_faint_coefficient,
     hidden_zeros,
     implied_pairs,
     unscaled_violation,
 )
+from blockclique.solvers.dnn.refinement import anchor_row, on_own_entries, refine
 from blockclique.solvers.dnn.settings import DnnSettings, QopAnswer
 from blockclique.solvers.result import Status
 from blockclique.solvers.tree.batches import BatchSolver, Rejected
 from blockclique.solvers.tree.centring import LARGEST_CENTRED
 from blockclique.solvers.tree.cliques import as_one_clique
-from blockclique.solvers.tree.feasibility import DUST, restore
+from blockclique.solvers.tree.feasibility import DUST
 from blockclique.solvers.tree.presolve import Presolve
 from blockclique.solvers.tree.retries import Retries
 from blockclique.solvers.tree.side_problems import Undecided, falls_at_zero, is_feasible, raised
@@ -40,7 +39,6 @@ MOST_DIMENSIONS = 30
 ROUNDS = 3
 # In the model's own units, a solver's matrix may miss by this many times the tolerance.
 UNSCALED_LEEWAY = 100.0
-REFINED = "a relaxation that floating point could not settle was solved in multiprecision"
 CLIQUE_WISE = "the bound is that of decomposed, which has the same value"
 BORROWED = "the bound is that of the QOP, which the theorems show to have the same value"
 
@@ -99,9 +97,9 @@ class Settling:
         if retries.is_careful:
             self._reduce(point)
         # Along a flat direction, each retry takes a first-order solver longer than this does.
-        is_slow = retries.batches.backend.name == "scs" and retries.is_open
+        is_slow = retries.batches.backend.is_first_order and retries.is_open
         if is_slow and self.is_tiny and not qop.is_exact and self._may_take_other_bound():
-            self._in_multiprecision(point)
+            refine(retries, point, self.may_change)
         if self.is_small and self.may_change and point is not None and not retries.is_done:
             retries.recentre(point, build=self.build_whole)
         # With a flat direction that nothing limits, no floating-point multipliers give a bound.
@@ -129,7 +127,7 @@ class Settling:
             self._solve_again(point)
         self._borrow(qop)
         if self.is_tiny and self._may_take_other_bound():
-            self._in_multiprecision(point)
+            refine(retries, point, self.may_change)
         if self.settings.spans_tree and self._may_take_other_bound():
             self._borrow_from_cliques()
         found = retries.best()
@@ -157,7 +155,7 @@ class Settling:
             if self.is_small and self.may_change and not may_run_away:
                 gap = retries.gap()
                 spread = gap if gap < np.inf else retries.scale(best.point)
-                retries.recentre(self._mean(retries.found[-1][0]), spread, self.build_whole)
+                retries.recentre(anchor_row(form, retries.found[-1][0]), spread, self.build_whole)
             else:
                 retries.rescale(may_grow=not may_run_away)
             retries.widen_margin()
@@ -192,48 +190,6 @@ class Settling:
         if self.may_change:
             return True
         return best.bound == -np.inf and best.error <= retries.target(best.point)
-
-    def _in_multiprecision(self, point: Floats | None) -> None:
-        """Take its bound; and its matrix, if the solver's is near it but not near enough."""
-        retries, run, whole = self.retries, self.run, self.retries.presolve.cliques
-        form, near = whole.subproblem(0, whole.diagonal), retries.best().point
-        near = near if point is None else point
-        goal = retries.target(np.eye(1, form.order)[0] if near is None else near)
-        # With no objective there is only feasibility to settle.
-        goal = goal or run.tolerance
-        key = (retries.batches.cliques, retries.clique, goal, form.objective.value.tobytes())
-        if key not in run.memo:
-            run.memo[key] = Bracket(form, retries.presolve.sizes, goal, run.seconds_left)
-        bracket, has_point = run.memo[key], point is not None or self._has_point()
-        retries.is_infeasible = not has_point and bracket.is_infeasible
-        if not retries.is_infeasible and bracket.bound == -np.inf:
-            return
-        run.rational.append(True)
-        claim = Status.INFEASIBLE if retries.is_infeasible else Status.OPTIMAL
-        run.record("multiprecision", "checked exactly", claim)
-        run.notes[REFINED] = None
-        if not retries.is_infeasible:
-            retries.bound = max(retries.bound, bracket.bound)
-        # It refines the solver's answer, and does not stand in for a wrong one.
-        off = abs(retries.best().value - retries.bound)
-        is_near = off <= run.relative_tolerance * max(1.0, goal / run.tolerance, abs(retries.bound))
-        may_refine = self.may_change and has_point and is_near and not retries.is_done
-        if may_refine and (found := bracket.matrix):
-            entries, roots = self._entries(retries, found.X)
-            retries.take(Solution(-np.inf, found.value, found.error, roots, None, entries))
-
-    def _has_point(self) -> bool:
-        """Whether the solver's matrix leads to a point of the QOP that is feasible to rounding."""
-        retries, best = self.retries, self.retries.best()
-        starts = () if best.point is None else (self._mean(best), best.point)
-        return any(not restore(retries.presolve, x, np.ones(1, bool))[1][0] for x in starts)
-
-    def _entries(self, retries: Retries, X: Floats) -> tuple[Monomials, Floats]:
-        """A whole matrix on the entries of the clique's model, and the roots of its diagonal."""
-        whole = retries.batches.built
-        span = slice(*whole.entry_start[retries.clique : retries.clique + 2])
-        i, j = whole.i[span] - self.first, whole.j[span] - self.first
-        return Monomials(i, j, X[i, j]), np.append(1.0, np.sqrt(np.maximum(X.diagonal()[1:], 0.0)))
 
     def _reduce(self, point: Floats | None) -> None:
         """Solve again without the entries that can only be zero, if there are any."""
@@ -281,14 +237,6 @@ class Settling:
         self.run.record("exact", word, Status.UNBOUNDED if is_unbounded else Status.INFEASIBLE)
         self.run.rational.extend([True] * qop.is_rational)
 
-    def _mean(self, solution: Solution) -> Floats:
-        """The anchor's row of X, as a point."""
-        form, (positive, negative) = self.retries.form, self.retries.form.twins.T
-        assert solution.entries is not None
-        point = BlockMatrix(form.order, solution.entries, str).completion()[0]
-        point[negative] = -point[positive]
-        return np.maximum(point, 0.0)
-
     def _read(
         self, retries: Retries, attempt: Attempt, built: Lifted, T: Floats | None
     ) -> tuple[Solution, float]:
@@ -299,7 +247,7 @@ class Settling:
         if T is not None:
             X = np.zeros((T.shape[1],) * 2)
             X[entries.i, entries.j] = X[entries.j, entries.i] = entries.value
-            entries, point = self._entries(retries, T @ X @ T.T)
+            entries, point = on_own_entries(retries, T @ X @ T.T)
         solution = Solution(-np.inf, attempt.value[0], attempt.error[0], point, None, entries)
         violation = attempt.residuals[0, 0]
         # A feasible point that is as good vouches for the value, whatever X violates.

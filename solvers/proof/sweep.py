@@ -216,7 +216,7 @@ class DualSweep:
         return float(duals.eta[first])
 
     def _accuracy(self) -> float:
-        share = FIRST_ORDER_ACCURACY if self._backend.name == "scs" else INTERIOR_ACCURACY
+        share = FIRST_ORDER_ACCURACY if self._backend.is_first_order else INTERIOR_ACCURACY
         return max(self.settings.tolerance * share, FINEST_ACCURACY)
 
     def _split(self, clique: int, is_centred: bool) -> _Answer:

@@ -64,6 +64,7 @@ class Solver:
 
     name = "native"
     thread_safe = True
+    is_first_order = False
     accuracy = 1e-3
 
     def unavailable(self) -> None:

@@ -33,6 +33,9 @@ PATIENCE = 4000
 CUT_AT, CUT_PATIENCE = 80, 200
 # The last bound and its check take as long as this many iterations, which a deadline allows for.
 CLOSING_ITERATIONS = 8
+# The first has no guess at its shift. It takes this long, times the square of a block's order and
+# its reduced order.
+FIRST_BOUND_SECONDS = 1e-9
 # The share of the allowed error that rounding may take, and the share that the margin may take.
 ROUNDING_SHARE, MARGIN_SHARE = 0.05, 0.25
 # A shift that reaches a vertex with less than this share cannot make up for residuals there.
@@ -109,11 +112,17 @@ def relax(
     whole = as_one_clique(form)
     with np.errstate(all="ignore"):
         scale = natural_sizes(whole) if scale is None else scale
-        progress = _Progress(Model(form, cover(whole)), scale, allowance, feasibility, target)
+        model = Model(form, cover(whole))
+        shapes = (block.rows.shape for block in model.program.blocks)
+        first_bound = FIRST_BOUND_SECONDS * sum(n * n * max(n - rows, 0) for rows, n in shapes)
+        if deadline is not None and time.perf_counter() + first_bound >= deadline:
+            return _unsolved(model, scale)
+        progress = _Progress(model, scale, allowance, feasibility, target)
         started, ending = time.perf_counter(), None
         while not ending:
             iteration, now = progress.iteration, time.perf_counter()
             closing = CLOSING_ITERATIONS * (now - started) / max(progress.count, 1)
+            closing = max(closing, first_bound * (progress.count < BETWEEN_BOUNDS * FAR_LOOKS))
             if deadline is not None and now + closing >= deadline:
                 ending = progress.look() or (Status.TIME_LIMIT, "TimeLimit")
             elif progress.count >= most_iterations:
@@ -125,6 +134,16 @@ def relax(
                 if not ending:
                     progress.choose_sets()
         return progress.result(*ending)
+
+
+def _unsolved(model: Model, scale: Floats) -> Relaxed:
+    """What the data alone gives, with the matrix that is zero but for `X[0, 0]`."""
+    form, bound = model.form, model.bound_without_multipliers(scale)
+    every, (_, j, value) = np.arange(form.order), form.objective
+    entries, value_there = Monomials(every, every, 1.0 * (every == 0)), value[j == 0].sum()
+    multipliers = np.zeros(form.order), np.zeros(len(form.quadratics.equality))
+    numbers = (bound, float(max(value_there, bound)), np.inf)
+    return Relaxed(Status.TIME_LIMIT, "NoTime", 0, *numbers, entries, *multipliers, np.inf)
 
 
 class _Progress:

@@ -28,8 +28,8 @@ from blockclique.solvers.tree.waves import NoKernel
 LARGEST_SMALL = 25
 # Clarabel takes about a minute on a block of this order, and cannot be stopped within an iteration.
 LARGEST_HANDED_OVER = 65
-# The peak, for each entry of the blocks' upper triangles.
-BYTES_PER_ENTRY = 700
+# The peak, for each entry of the blocks' upper triangles. Quadratic rows may add an iterate.
+BYTES_PER_ENTRY, BYTES_FOR_CUT = 700, 400
 # The share of the tolerance that a clique uses. The verdict measures terms in another way.
 TOLERANCE_SHARE = 0.5
 # Under a time limit, a clique leaves those after it this share of their due, and this share of the
@@ -42,6 +42,7 @@ SEARCH_SHARE = 0.1
 
 REASONS = {
     "TimeLimit": "the time limit was reached",
+    "NoTime": "the time limit leaves no room for a bound from multipliers at this order",
     "MaxIterations": "the splitting method reached max_iter",
     "Stalled": "the splitting method stopped making progress",
     "Diverged": "the splitting method diverged, as it does on an unbounded relaxation",
@@ -93,7 +94,7 @@ def bound_for_search(
     if largest_blocks(as_one_clique(form), aggregated_blocks)[0] <= LARGEST_SMALL:
         return None
     try:
-        _room(run, np.array([form.order]))
+        _room(run, form, np.array([form.order]))
     except Stop:
         return -np.inf, None
     floor = _floor(form)
@@ -132,8 +133,8 @@ class LargeDnnSolver:
             yield from self._rest.solve(small, diagonal)
         large = batch[self._is_large[batch]].tolist()
         forms = [self.cliques.subproblem(clique, diagonal.value) for clique in large]
-        blocks = (self.settings.cover(as_one_clique(form)) for form in forms)
-        copies = min((_room(self.run, np.diff(b.start)) for b in blocks), default=0)
+        orders = (np.diff(self.settings.cover(as_one_clique(form)).start) for form in forms)
+        copies = min(map(partial(_room, self.run), forms, orders), default=0)
         mapper = self.run.map if copies >= self.run.workers else map
         found = mapper(self._relax, list(zip(large, forms, strict=True)))  # type: ignore[operator]
         for clique, form, relaxed in zip(large, forms, found, strict=True):
@@ -233,7 +234,9 @@ class LargeDnnSolver:
 def _solution(found: Relaxed) -> Solution:
     failure = None
     if not found.status.definite:
-        message = f"{REASONS[found.word]}, after {found.iterations:,} iterations"
+        message = REASONS[found.word]
+        if found.word != "NoTime":
+            message += f", after {found.iterations:,} iterations"
         if found.bound == -np.inf:
             message += "; no multiplier gave a bound, and the constraints do not limit the trace"
         failure = Failure(found.status, message)
@@ -265,6 +268,9 @@ def _floor(form: Form) -> float:
     return float(error_floor(size.min(), size.max())) if len(size) else 1.0
 
 
-def _room(run: Run, orders: Ints) -> float:
-    needed = BYTES_PER_ENTRY * float(np.sum(orders * (orders + 1.0) / 2))
+def _room(run: Run, form: Form, orders: Ints) -> float:
+    may_cut = len(orders) == 1 and len(form.quadratics.i) > 0
+    needed = (BYTES_PER_ENTRY + may_cut * BYTES_FOR_CUT) * float(
+        np.sum(orders * (orders + 1.0) / 2)
+    )
     return room_for(needed, run.memory_limit, f"native, on a matrix block of order {orders.max()},")

@@ -11,7 +11,8 @@ from blockclique.solvers import solve
 from blockclique.solvers.checks.rationals import rationals, zeros
 from blockclique.solvers.dnn.multiprecision.bracket import Bracket, proved_bound
 from blockclique.solvers.dnn.multiprecision.program import Program
-from blockclique.solvers.dnn.settling import CLIQUE_WISE, REFINED
+from blockclique.solvers.dnn.refinement import REFINED
+from blockclique.solvers.dnn.settling import CLIQUE_WISE
 from blockclique.solvers.verdict import CONFIRMED
 from blockclique.standard import standardise
 from oracle import fault, model, optimum

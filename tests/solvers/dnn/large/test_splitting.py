@@ -196,3 +196,13 @@ def test_an_ellipsoid_bounds_free_variables_through_its_multiplier():
     found = relax(form_of(problem), relative(1e-6))
     assert found.status is Status.OPTIMAL
     assert optimum * (1 + 2e-6) <= found.bound <= optimum
+
+
+def test_nothing_is_set_up_whose_first_bound_would_pass_the_time_limit(monkeypatch):
+    problem = box_problem(40, 0)
+    full = solve(problem, "dense", "native")
+    monkeypatch.setattr(relaxation, "FIRST_BOUND_SECONDS", 1.0)
+    monkeypatch.setattr(relaxation, "Sets", None)
+    late = solve(problem, "dense", "native", time_limit=1000)
+    assert late.status == "time_limit" and "no room" in late.message
+    assert -np.inf < late.bound < full.bound

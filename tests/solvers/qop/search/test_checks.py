@@ -1,5 +1,6 @@
 """The parts by which the search checks SCIP."""
 
+import time
 from fractions import Fraction
 
 import numpy as np
@@ -127,3 +128,12 @@ def test_a_curvature_that_is_only_rounding_is_no_witness():
     for cross, holds in ((np.nextafter(-2, -3), False), (-2 - 1e-12, True)):
         model = Model.of(Problem([[1, cross], [0, 1]]))
         assert is_witness(model, np.array([T, T]), zeros(2), unlimited()) == holds
+
+
+def test_no_polishing_lp_starts_that_would_outlast_the_clock(monkeypatch):
+    n, clock = 50, Clock(time.perf_counter() + 1000)
+    model = Model.of(Problem(c=np.ones(n), A=np.ones((1, n)), row_lower=n))
+    near = np.full(n, 1 - 1e-7)
+    assert polished(model, near, np.ones(n), clock).sum() == pytest.approx(n, rel=1e-14)
+    monkeypatch.setattr("blockclique.solvers.qop.search.polish.LP_SECONDS", 1000 / n)
+    assert polished(model, near, np.ones(n), clock) is None
