@@ -102,8 +102,11 @@ def test_bounds_and_binaries_have_the_value_of_the_conic_model(binary):
     assert found.bound == pytest.approx(solve(problem, "dense").value, rel=1e-6)
 
 
+@pytest.mark.parametrize("cuts", [False, True])
 @pytest.mark.parametrize("style", STYLES)
-def test_random_problems_never_get_a_false_bound_or_status(style):
+def test_random_problems_never_get_a_false_bound_or_status(style, cuts, request):
+    if cuts:
+        request.getfixturevalue("always_cut")
     solved = 0
     for seed in range(8):
         problem = random_problem(seed, style)
