@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from blockclique.arrays import Bools, Ints
 from blockclique.errors import InputError
 from blockclique.solvers.backends.conic import ConicModel, ConicSolution, Csc, Request
 from blockclique.solvers.backends.native.linking import call_from_python
@@ -21,22 +20,6 @@ MOST_COLUMNS = 325
 MOST_ROOM = 2**20
 # Four times what a well-scaled model needs.
 MOST_ITERATIONS = 60
-
-
-def rooms(column_start: Ints, row_start: Ints) -> tuple[Bools, int, int]:
-    """Say which models of a stack the method takes.
-
-    Args:
-        column_start: The stack's columns by clique.
-        row_start: Its rows by clique and kind.
-
-    Returns:
-        By clique, whether it is taken; and the floats and integers that the largest needs.
-    """
-    columns, first = np.diff(column_start).astype(float), row_start[:-1:3]
-    reals, integers = room_needed(columns, row_start[1::3] - first, row_start[3::3] - first)
-    taken = (columns > 0) & (columns <= MOST_COLUMNS) & (reals <= MOST_ROOM)
-    return taken, int(reals[taken].max(initial=0)), int(integers[taken].max(initial=0))
 
 
 def iteration_limit(options: Mapping[str, Any] | None) -> int:
@@ -99,10 +82,11 @@ class Solver:
         sizes = np.array([*model.soc, *model.psd], dtype=np.int64)
         column_start = np.array([0, columns])
         row_start = np.array([0, model.zero, model.zero + model.nonnegative, rows])
-        taken, reals, integers = rooms(column_start, row_start)
-        if not taken[0] or (len(model.soc) and len(model.psd)):
+        reals, integers = room_needed(columns, model.zero, rows)
+        is_taken = 0 < columns <= MOST_COLUMNS and reals <= MOST_ROOM
+        if not is_taken or (len(model.soc) and len(model.psd)):
             word = f"TooLarge: {columns} variables and {rows} rows" if columns else "Empty"
-            return ConicSolution(Status.ERROR, "MixedCones" if taken[0] else word)
+            return ConicSolution(Status.ERROR, "MixedCones" if is_taken else word)
         P = model.P or Csc(np.zeros(0), np.zeros(0), np.zeros(columns + 1), (columns, columns))
         scale = float(np.abs(np.concatenate([model.c, P.data])).max()) or 1.0
         x, z, counts = np.zeros(columns), np.zeros(rows), np.zeros(integers, np.int64)

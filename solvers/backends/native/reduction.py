@@ -11,8 +11,6 @@ The work is done on a dense tableau, with a row for each constraint and each var
     gradient      P  -c   0
 """
 
-from typing import Any
-
 from blockclique.solvers.backends.native.cones import Cones
 from blockclique.solvers.backends.native.interior import (
     COLUMN_VECTORS,
@@ -30,16 +28,16 @@ DEPENDENT = 1e-11
 SCRATCH = 8
 
 
-def room_needed(columns: Any, equalities: Any, rows: Any) -> tuple[Any, Any]:
-    """Size the buffers of `solve_model`, for one model or for arrays of them.
+def room_needed(columns: int, equalities: int, rows: int) -> tuple[int, int]:
+    """Size the buffers of `solve_model`.
 
     Args:
-        columns: By model, its variables.
+        columns: The model's variables.
         equalities: Its rows in the zero cone.
         rows: All its rows.
 
     Returns:
-        By model, how many floats and how many integers it needs.
+        How many floats and how many integers it needs.
     """
     n, m = columns, rows
     reals = (m + n) * (n + 1 + equalities) + m * n + 2 * n * n + (COLUMN_VECTORS + 2) * n + 2

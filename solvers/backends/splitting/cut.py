@@ -64,11 +64,11 @@ class Cut:
     def rescale(self, scale: Floats, unit: Floats) -> None:
         """Change the variables, after the face has. `unit` is by position."""
         start, i, j, value, _ = self._quadratics
-        self.rows = sparse.csr_array(
-            (value * unit[self._position], self._position, start), (len(start) - 1, len(unit))
-        )
+        self._entries = value * unit[self._position]
+        shape = (len(start) - 1, len(unit))
+        self.rows = sparse.csr_array((self._entries, (self._row, self._position)), shape)
         """By position, in the rows' own units."""
-        self._lengths = np.sqrt(self.rows.power(2).sum(axis=1))
+        self._lengths = np.sqrt(np.bincount(self._row, self._entries**2))
         half = value * scale[i] * scale[j] / self._lengths[self._row] / 2
         place = self._incidence, self._place[np.append(j, i)]
         shape = (len(self._touched), len(scale))
@@ -97,7 +97,7 @@ class Cut:
 
         def trial(mu: Floats) -> _Trial:
             shifted = point.copy()
-            pull = self.rows.data * (mu / self._lengths)[self._row]
+            pull = self._entries * (mu / self._lengths)[self._row]
             np.subtract.at(shifted, self._position, pull)
             factor = self._face.factor(shifted, roughly)
             packed = self._face.pack(factor)
@@ -109,8 +109,10 @@ class Cut:
                 break
             slopes = self.slopes(best.factor)
             matrix = self._share * slopes + self._damping * np.eye(len(mu))
-            new = trial(_newton_step(matrix, best.values, best.mu, self._equality))
-            step = new.mu - best.mu
+            mu = _newton_step(matrix, best.values, best.mu, self._equality)
+            if not np.isfinite(mu).all():
+                break
+            new, step = trial(mu), mu - best.mu
             if (seen := (best.values - new.values) @ step / (step @ slopes @ step)) > 0:
                 self._share = float(np.clip(CAUTION * seen, self._share / 2, 1.0))
             # The values are the gradient of a concave function, so this is about twice its gain.

@@ -270,7 +270,6 @@ def _floor(form: Form) -> float:
 
 def _room(run: Run, form: Form, orders: Ints) -> float:
     may_cut = len(orders) == 1 and len(form.quadratics.i) > 0
-    needed = (BYTES_PER_ENTRY + may_cut * BYTES_FOR_CUT) * float(
-        np.sum(orders * (orders + 1.0) / 2)
-    )
+    entries = float(np.sum(orders * (orders + 1.0) / 2))
+    needed = (BYTES_PER_ENTRY + may_cut * BYTES_FOR_CUT) * entries
     return room_for(needed, run.memory_limit, f"native, on a matrix block of order {orders.max()},")

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy import linalg
 
+from blockclique.arrays import segment_ids
+from blockclique.form import Quadratics
 from blockclique.generators import generate
 from blockclique.solvers.backends.splitting import spectrum
 from blockclique.solvers.backends.splitting.face import Face
@@ -86,8 +88,12 @@ def test_a_cut_cone_has_the_projection_that_cvxpy_finds(family):
     cp = pytest.importorskip("cvxpy")
     form = standardise(generate(family, cliques=4, seed=1, version=2).problem).form
     program, rng = Model(form, whole_blocks(as_one_clique(form))).program, np.random.default_rng(0)
-    scale = rng.uniform(0.5, 2, form.order)
-    sets = Sets(program, scale, cut=True)
+    # The terms of a row may come in any order.
+    start, *terms, equality = program.quadratics
+    order = np.lexsort((rng.random(start[-1]), segment_ids(start)))
+    program = program._replace(quadratics=Quadratics(start, *(t[order] for t in terms), equality))
+    sets, scale = Sets(program, np.ones(form.order), cut=True), rng.uniform(0.5, 2, form.order)
+    sets.rescale(scale)
     (face,), (start, i, j, value, equality) = sets.faces, program.quadratics
     point, mu = rng.normal(size=len(sets.cost)), np.zeros(len(equality))
     for _ in range(200):
