@@ -1,0 +1,3 @@
+#!/bin/sh
+# Run from the folder in which the stress test was started.
+blockclique stress --replay results/stress/cases/ipopt_not-stationary_variable-scale_650a74/shrunk --solver ipopt --tolerance 0.0001 --time-limit 3
