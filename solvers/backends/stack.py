@@ -146,7 +146,7 @@ def cut(stack: ModelStack, cliques: Ints, slot_start: Ints, diagonal: Floats) ->
     _count(cliques, *starts, stack.A.indptr, stack.P.indptr, counts)
     zero, nonnegative, curved, columns, entries, curvatures, cones = counts.tolist()
     rows = zero + nonnegative + curved
-    A, P = _blank(entries, rows, columns), _blank(curvatures, columns, columns)
+    A, P = blank_matrix(entries, rows, columns), blank_matrix(curvatures, columns, columns)
     b, (c, c_size), scale = np.empty(rows), np.empty((2, columns)), np.empty(len(cliques))
     sizes, column, row = (np.empty(length, np.int64) for length in (cones, columns, rows))
     counts[:3] = 0, zero, zero + nonnegative
@@ -159,7 +159,7 @@ def cut(stack: ModelStack, cliques: Ints, slot_start: Ints, diagonal: Floats) ->
     return Batch(stack, cliques, model, scale, c_size, column, row)
 
 
-def _blank(entries: int, rows: int, columns: int) -> Csc:
+def blank_matrix(entries: int, rows: int, columns: int) -> Csc:
     indices, indptr = np.empty(entries, np.int32), np.zeros(columns + 1, np.int32)
     return Csc(np.empty(entries), indices, indptr, (rows, columns))
 

@@ -28,7 +28,7 @@ from blockclique.solvers.small.bases import (
     load_rows,
     place_in,
 )
-from blockclique.solvers.small.writing import Sheet, blank_stack, close, compress, own_row
+from blockclique.solvers.small.writing import Sheet, blank_stack, close, compress, integers, own_row
 from blockclique.solvers.tree.presolve import Presolve
 
 
@@ -121,10 +121,6 @@ class Workshop(NamedTuple):
         order, blocks, places, width, linear, n, m = limits
         entries = min(m * n, MOST_ROOM)
         stack = blank_stack(order, n, m, entries + 1, blocks, semidefinite=True)
-
-        def integers(length: int) -> Ints:
-            return np.zeros(length, np.int64)
-
         tableau = Tableau(*np.empty((2, linear + 1, width)), np.empty(width), integers(width))  # type: ignore[call-arg]
         return cls(
             stack, integers(2), tableau, np.empty(places * width), np.empty(places),

@@ -12,12 +12,11 @@ from blockclique.arrays import Bools, Floats, Ints
 from blockclique.form import Monomials, Quadratics, Rows
 from blockclique.solvers.backends.native.backend import MOST_COLUMNS, MOST_ROOM
 from blockclique.solvers.backends.native.pointers import at, kernel
-from blockclique.solvers.backends.stack import ModelStack
+from blockclique.solvers.backends.stack import ModelStack, blank_matrix
 from blockclique.solvers.qop.convexity import factorise_in_place
 from blockclique.solvers.small.bases import level
 from blockclique.solvers.small.writing import (
     Sheet,
-    blank_matrix,
     blank_stack,
     close,
     compress,
@@ -86,7 +85,7 @@ class Bench(NamedTuple):
         stack = blank_stack(order, n, m, room + 1, n + quadratics, semidefinite=False)
         ends, indices = np.zeros((2, 2), np.int64), np.empty((2, square), np.int32)
         return cls(
-            stack._replace(P=blank_matrix(square, n)), stack, ends[0], np.empty(room),
+            stack._replace(P=blank_matrix(square, n, n)), stack, ends[0], np.empty(room),
             np.empty(square, np.int64),
             Quadratics(ends[1], indices[0], indices[1], np.empty(square), np.zeros(1, bool)),
             np.zeros(1, np.int64),

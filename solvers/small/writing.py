@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from blockclique.arrays import Ints
-from blockclique.solvers.backends.conic import Csc
 from blockclique.solvers.backends.native.pointers import Pointer, kernel
-from blockclique.solvers.backends.stack import ModelStack
+from blockclique.solvers.backends.stack import ModelStack, blank_matrix
 
 
 class Sheet(NamedTuple):
@@ -19,25 +18,21 @@ class Sheet(NamedTuple):
     size: Pointer
 
 
+def integers(length: int) -> Ints:
+    return np.zeros(length, np.int64)
+
+
 def blank_stack(
     slots: int, columns: int, rows: int, entries: int, cones: int, *, semidefinite: bool
 ) -> ModelStack:
     """Room for one model of at most these sizes, with no P."""
-
-    def integers(length: int) -> Ints:
-        return np.zeros(length, np.int64)
-
+    A, P = blank_matrix(entries, rows, columns), blank_matrix(0, columns, columns)
+    reading = blank_matrix(slots * columns, columns, slots)
     return ModelStack(
-        integers(2), integers(4), integers(2), integers(cones), blank_matrix(entries, columns),
-        np.empty(rows), np.empty(columns), blank_matrix(0, columns), integers(columns),
-        blank_matrix(slots * columns, slots), np.empty(columns), np.empty(columns), np.empty(rows),
-        np.zeros(slots), integers(cones), np.zeros(cones, bool), semidefinite,
+        integers(2), integers(4), integers(2), integers(cones), A, np.empty(rows),
+        np.empty(columns), P, integers(columns), reading, np.empty(columns), np.empty(columns),
+        np.empty(rows), np.zeros(slots), integers(cones), np.zeros(cones, bool), semidefinite,
     )  # fmt: skip
-
-
-def blank_matrix(entries: int, columns: int) -> Csc:
-    indices, indptr = np.empty(entries, np.int32), np.zeros(columns + 1, np.int32)
-    return Csc(np.empty(entries), indices, indptr, (0, 0))
 
 
 @kernel
